@@ -1,8 +1,8 @@
-import { type Context, type ContextKey, contextKey } from "../../src/core/context.ts";
+import { type Context, type ContextKey, packageKey } from "../../src/core/context.ts";
 import { DispatchError } from "../../src/core/errors.ts";
 import { honoContext } from "../hono/host.ts";
 
-export const envKey: ContextKey<unknown> = /* @__PURE__ */ contextKey("env");
+export const envKey: ContextKey<unknown> = /* @__PURE__ */ packageKey("env");
 
 /** The bindings of the Durable Object, or of the Worker's request or queue batch, that a call runs in. */
 export function workerEnv<Env = Record<string, unknown>>(ctx: Context): Env {

@@ -1,4 +1,5 @@
 import { connect } from "../../src/channel/connection.ts";
+import { isBytes } from "../../src/core/bytes.ts";
 import { Context } from "../../src/core/context.ts";
 import type { Dest } from "../../src/core/dest.ts";
 import { unescapeHeader } from "../../src/http/header-text.ts";
@@ -53,7 +54,7 @@ export class HibernatingSockets {
   #wake(socket: ObjectSocket): void {
     const context = new Context({ waitUntil: (work) => this.#state.waitUntil(work) });
     const data = socket.deserializeAttachment();
-    if (data instanceof Uint8Array) context.set(socketDataKey, JSON.parse(new TextDecoder().decode(data)));
+    if (isBytes(data)) context.set(socketDataKey, JSON.parse(new TextDecoder().decode(data)));
     connect(
       {
         send: (message) => socket.send(message),

@@ -1,10 +1,10 @@
 // What the Worker learned at the upgrade, on its way to each call of that socket.
-import { type Context, type ContextKey, contextKey } from "../../src/core/context.ts";
+import { type Context, type ContextKey, packageKey } from "../../src/core/context.ts";
 import { DispatchError } from "../../src/core/errors.ts";
 import { Sink } from "../../src/core/sink.ts";
 
 export const socketDataHeader = "isodispatch-socket-data";
-export const socketDataKey: ContextKey<unknown> = /* @__PURE__ */ contextKey("socket data");
+export const socketDataKey: ContextKey<unknown> = /* @__PURE__ */ packageKey("socket data");
 
 /** It has to fit in the attachment that a socket keeps through hibernation. */
 const mostBytes = 2000;

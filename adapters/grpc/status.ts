@@ -1,4 +1,5 @@
 import type { Metadata, StatusObject } from "@grpc/grpc-js";
+import { isBytes } from "../../src/core/bytes.ts";
 import { DispatchError, errorCodes, toErrorCode } from "../../src/core/errors.ts";
 import type { HeaderMap } from "../../src/core/header-map.ts";
 import { checkHeaderSize, type Limits } from "../../src/core/limits.ts";
@@ -81,6 +82,6 @@ export function readStatus(status: StatusObject, isStream: boolean, headers: Hea
   return new DispatchError(code, message, {
     reason,
     headers,
-    details: details instanceof Uint8Array ? new Sink(fromBuffer(details)) : undefined,
+    details: isBytes(details) ? new Sink(fromBuffer(details)) : undefined,
   });
 }

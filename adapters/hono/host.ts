@@ -1,8 +1,8 @@
 import type { Env, Context as HonoContext } from "hono";
-import { Context, type ContextKey, contextKey } from "../../src/core/context.ts";
+import { Context, type ContextKey, packageKey } from "../../src/core/context.ts";
 import { DispatchError } from "../../src/core/errors.ts";
 
-const honoKey: ContextKey<HonoContext | undefined> = /* @__PURE__ */ contextKey("hono");
+const honoKey: ContextKey<HonoContext | undefined> = /* @__PURE__ */ packageKey("hono");
 
 /** Hono's context for the request that brought a call: `honoContext<{ Bindings: Env }>(ctx).env` has a Worker's bindings. */
 export function honoContext<E extends Env = Env>(ctx: Context): HonoContext<E> {

@@ -1,5 +1,5 @@
 // Packets over a channel of text and bytes. A packet with no blobs goes as its text; any other as joined parts.
-import { fromBase64, fromUtf8, toBase64, toUtf8 } from "../core/bytes.ts";
+import { fromBase64, fromUtf8, isBytes, toBase64, toUtf8 } from "../core/bytes.ts";
 import { DispatchError, messageOf, toDispatchError } from "../core/errors.ts";
 import { isJoined, joinParts, readAttachments, splitParts } from "../core/parts.ts";
 import type { Channel } from "./channel.ts";
@@ -19,7 +19,7 @@ export function packetSender(
     channel.send(bytes && channel.textOnly ? base64Marker + toBase64(bytes) : (bytes ?? text));
   };
   return ({ text, blobs }) => {
-    if (!backlog && blobs.every((blob) => blob instanceof Uint8Array)) return send(text, blobs);
+    if (!backlog && blobs.every((blob) => isBytes(blob))) return send(text, blobs);
     const sent: Promise<void> = Promise.all([readAttachments(blobs), backlog])
       .then(([bytes]) => send(text, bytes))
       .catch((error) => onError(toDispatchError(error, "unavailable", "a message could not be sent")))

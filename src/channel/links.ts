@@ -1,5 +1,6 @@
 // Connections over a medium that many share and that may lose messages: a port, a window, a BroadcastChannel.
 // An envelope is "iso-link <role> <link id> <number> <packet text>", alone or as the first of [text, ...blobs].
+import { isBytes } from "../core/bytes.ts";
 import { DispatchError } from "../core/errors.ts";
 import type { Attachment } from "../core/sink.ts";
 import { isTransferred, ownBytes } from "../encodings/transfer.ts";
@@ -27,7 +28,7 @@ export function readEnvelope(data: unknown): Envelope | undefined {
     typeof text === "string" && /^iso-link (hello|dialler|listener|refusal) (\S{1,200}) (\d{1,15}) /.exec(text);
   if (!match) return undefined;
   const blobs: Attachment[] = Array.isArray(data)
-    ? data.slice(1).filter((blob) => blob instanceof Uint8Array || blob instanceof Blob)
+    ? data.slice(1).filter((blob) => isBytes(blob) || blob instanceof Blob)
     : [];
   return {
     role: match[1] as Role,
@@ -49,7 +50,7 @@ function postEnvelope(post: Post, { role, link, number, packet }: Envelope): voi
   }
   const transfer = new Set<ArrayBuffer>();
   const blobs = packet.blobs.map((blob) => {
-    if (!(blob instanceof Uint8Array)) return blob;
+    if (!isBytes(blob)) return blob;
     // Cloning a view would send all of its buffer, with whatever else that holds.
     if (!isTransferred(blob)) return ownBytes(blob);
     transfer.add(blob.buffer as ArrayBuffer);

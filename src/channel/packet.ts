@@ -3,6 +3,7 @@
 // So no body is escaped a second time, and binary data stays out of the text.
 // Text of the first common type stands as its length alone. A call with the same four names as the call before it in
 // the packet has one 0 in their place.
+import { isBytes } from "../core/bytes.ts";
 import { DispatchError } from "../core/errors.ts";
 import { type Limits, overLimit } from "../core/limits.ts";
 import { type Attachment, attachmentBytes, Sink } from "../core/sink.ts";
@@ -99,8 +100,7 @@ export function readPacket({ text, blobs }: Packet, limits: Limits): Frame[] {
     if (!Number.isInteger(length) || !Number.isInteger(fileCount) || typeof type === "object")
       throw malformed("a body has no size");
     const data = length === -1 ? blobs[blobIndex++] : text.slice(offset, offset + (length as number));
-    if (typeof data === "string" ? data.length !== length : !(data instanceof Uint8Array))
-      throw malformed("a body is cut short");
+    if (typeof data === "string" ? data.length !== length : !isBytes(data)) throw malformed("a body is cut short");
     if (typeof data === "string") offset += data.length;
     const files = fileCount ? blobs.slice(blobIndex, blobIndex + Number(fileCount)) : undefined;
     if (files && files.length !== fileCount) throw malformed("a body's files are missing");

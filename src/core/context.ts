@@ -14,6 +14,8 @@ export const longestTimeout: number = 2 ** 31 - 1;
 export interface ContextKey<T> {
   readonly name: string;
   readonly fallback: T;
+  /** @internal Stands for the key, where two objects must name one value. */
+  readonly id?: symbol;
 }
 
 /** Makes a key for `ctx.get` and `ctx.set`. */
@@ -22,6 +24,11 @@ export function contextKey<T>(name: string): ContextKey<T | undefined>;
 export function contextKey<T>(name: string, fallback: T): ContextKey<T>;
 export function contextKey(name: string, fallback?: unknown): ContextKey<unknown> {
   return { name, fallback };
+}
+
+/** One of our own keys. It is the same in each copy of this package that an application bundles. */
+export function packageKey<T>(name: string): ContextKey<T | undefined> {
+  return { name, fallback: undefined, id: Symbol.for(`isodispatch.${name}`) };
 }
 
 /** How a {@link Context} begins. */
@@ -83,7 +90,7 @@ export class Context {
   #call: CallDetails | undefined;
   #callScope: Context;
   #valueSource: Context | undefined;
-  #values: Map<ContextKey<unknown>, unknown> | undefined;
+  #values: Map<unknown, unknown> | undefined;
   #baggage: Map<string, string> | undefined;
   #ownsBaggage = false;
   #waitUntil: ContextOptions["waitUntil"];
@@ -161,14 +168,14 @@ export class Context {
 
   /** The value set here or on an ancestor, else the key's fallback. Values never leave the process. */
   get<T>(key: ContextKey<T>): T {
-    if (this.#values?.has(key)) return this.#values.get(key) as T;
+    if (this.#values?.has(key.id ?? key)) return this.#values.get(key.id ?? key) as T;
     return this.#valueSource ? this.#valueSource.get(key) : key.fallback;
   }
 
   /** Sets a value for this context and those under it. */
   set<T>(key: ContextKey<T>, value: NoInfer<T>): this {
     this.#values ??= new Map();
-    this.#values.set(key, value);
+    this.#values.set(key.id ?? key, value);
     return this;
   }
 

@@ -42,6 +42,9 @@ export interface StreamItem {
   readonly eventId?: string | undefined;
 }
 
+/** The event id of an item that is a whole state. While it waits unread, the next such item replaces it. */
+export const latestEventId = "latest";
+
 /** What a Dest gives back. The body of a receipt or of a stream's reply is empty. */
 export interface Reply {
   readonly body: Sink;

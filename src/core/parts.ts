@@ -1,6 +1,6 @@
 // Several binary parts in one run of bytes: 0x00, version 0x01, then a big-endian u32 length before each part.
 // No JSON text starts with 0x00, so the form needs no content type to be recognised.
-import { concatBytes, viewOf } from "./bytes.ts";
+import { concatBytes, isBytes, viewOf } from "./bytes.ts";
 import { DispatchError } from "./errors.ts";
 import type { Attachment, Sink } from "./sink.ts";
 
@@ -40,9 +40,7 @@ export function splitParts(bytes: Uint8Array): Uint8Array[] {
 }
 
 export function readAttachments(files: readonly Attachment[]): Promise<Uint8Array[]> {
-  return Promise.all(
-    files.map(async (file) => (file instanceof Uint8Array ? file : new Uint8Array(await file.arrayBuffer()))),
-  );
+  return Promise.all(files.map(async (file) => (isBytes(file) ? file : new Uint8Array(await file.arrayBuffer()))));
 }
 
 /** A body and its files as one run of bytes. The encoding at the far end takes them apart again. */

@@ -1,4 +1,4 @@
-import { fromUtf8, toUtf8 } from "./bytes.ts";
+import { fromUtf8, isBytes, toUtf8 } from "./bytes.ts";
 import { toDispatchError } from "./errors.ts";
 
 /** Binary data that travels beside a body's text. */
@@ -69,5 +69,5 @@ export function parseJson(text: string): unknown {
 }
 
 export function attachmentBytes(files: readonly Attachment[] | undefined): number {
-  return files ? files.reduce((total, file) => total + (file instanceof Uint8Array ? file.length : file.size), 0) : 0;
+  return files ? files.reduce((total, file) => total + (isBytes(file) ? file.length : file.size), 0) : 0;
 }

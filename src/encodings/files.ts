@@ -1,3 +1,4 @@
+import { isBytes } from "../core/bytes.ts";
 import type { Attachment } from "../core/sink.ts";
 import { ownBytes, snapshot } from "./transfer.ts";
 
@@ -14,15 +15,15 @@ export type FileReference = {
 };
 
 export function isBinary(value: unknown): value is Binary {
-  return value instanceof Uint8Array || value instanceof ArrayBuffer || value instanceof Blob;
+  return isBytes(value) || value instanceof ArrayBuffer || value instanceof Blob;
 }
 
 export function attach(value: Binary, files: Attachment[]): FileReference {
   const index = files.length;
   if (!(value instanceof Blob)) {
-    const isBytes = value instanceof Uint8Array;
-    files.push(snapshot(isBytes ? value : new Uint8Array(value)));
-    return { index, kind: isBytes ? "bytes" : "buffer" };
+    const isView = isBytes(value);
+    files.push(snapshot(isView ? value : new Uint8Array(value)));
+    return { index, kind: isView ? "bytes" : "buffer" };
   }
   files.push(value);
   if (!(value instanceof File)) return { index, kind: "blob", type: value.type };
@@ -38,7 +39,7 @@ export function restore(reference: FileReference, files: readonly Attachment[], 
   let value: Binary;
   if (file && kind === "file") value = new File([file as BlobPart], name, { type, lastModified });
   else if (file && kind === "blob") value = new Blob([file as BlobPart], { type });
-  else if (file instanceof Uint8Array) value = kind === "buffer" ? ownBytes(file).buffer : ownBytes(file);
+  else if (isBytes(file)) value = kind === "buffer" ? ownBytes(file).buffer : ownBytes(file);
   else throw new Error(`it refers to file ${index}, which it does not carry`);
   restored.set(index, value);
   return value;

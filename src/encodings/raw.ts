@@ -1,3 +1,4 @@
+import { isBytes } from "../core/bytes.ts";
 import { DispatchError } from "../core/errors.ts";
 import { Sink } from "../core/sink.ts";
 import type { Encoding } from "./encoding.ts";
@@ -11,7 +12,7 @@ export const rawEncoding: Encoding = {
   encode(value, info) {
     if (info.part === "error") return jsonEncoding.encode(value, info);
     if (value === undefined) return new Sink();
-    if (value instanceof Uint8Array) return new Sink(snapshot(value));
+    if (isBytes(value)) return new Sink(snapshot(value));
     throw new DispatchError("invalid-argument", `the raw encoding takes a Uint8Array, not ${typeName(value)}`);
   },
   decode: (body, info) => (info.part === "error" ? jsonEncoding.decode(body, info) : body.bytes()),

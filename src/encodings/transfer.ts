@@ -1,3 +1,5 @@
+import { isBytes } from "../core/bytes.ts";
+
 const given = new WeakSet<ArrayBufferLike>();
 
 /**
@@ -5,7 +7,7 @@ const given = new WeakSet<ArrayBufferLike>();
  * buffer, so do not use it afterwards.
  */
 export function transfer<T extends Uint8Array | ArrayBuffer>(bytes: T): T {
-  const buffer = bytes instanceof Uint8Array ? bytes.buffer : bytes;
+  const buffer = isBytes(bytes) ? bytes.buffer : bytes;
   if (buffer instanceof ArrayBuffer) given.add(buffer);
   return bytes;
 }

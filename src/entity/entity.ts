@@ -1,5 +1,6 @@
 import type { Context } from "../core/context.ts";
 import { DispatchError, quote } from "../core/errors.ts";
+import { latestEventId } from "../core/message.ts";
 import { checkOptions } from "../core/options.ts";
 import type { RouteSource } from "../dispatcher/router.ts";
 import { withEventId } from "../service/procedure.ts";
@@ -29,7 +30,7 @@ type WithWatch<State, Methods> = "watch" extends keyof Methods ? Methods : Metho
 
 /** Each item is the whole state, so a resumed stream needs no history. The ids only say that it may resume. */
 async function* watch(_: unknown, ctx: EntityContext<unknown>): AsyncGenerator<unknown> {
-  for await (const state of ctx.watch()) yield withEventId("latest", state);
+  for await (const state of ctx.watch()) yield withEventId(latestEventId, state);
 }
 
 /**

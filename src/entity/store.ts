@@ -1,4 +1,4 @@
-import { type ContextKey, contextKey } from "../core/context.ts";
+import { type ContextKey, packageKey } from "../core/context.ts";
 import { DispatchError, quote } from "../core/errors.ts";
 
 /** Names one entity. */
@@ -47,7 +47,7 @@ export interface Leadership {
   onFenced(): void;
 }
 
-export const leadershipKey: ContextKey<Leadership | undefined> = /* @__PURE__ */ contextKey("leadership");
+export const leadershipKey: ContextKey<Leadership | undefined> = /* @__PURE__ */ packageKey("leadership");
 
 export function nameOf({ entity, address }: EntityKey): string {
   return `${entity} at ${quote(address)}`;

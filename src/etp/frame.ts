@@ -1,5 +1,5 @@
 // What requests and responses share: a start line, header lines and, after a blank line, the body.
-import { concatBytes, fromUtf8, toUtf8 } from "../core/bytes.ts";
+import { concatBytes, fromUtf8, isBytes, toUtf8 } from "../core/bytes.ts";
 import { DispatchError, quote } from "../core/errors.ts";
 import { HeaderMap } from "../core/header-map.ts";
 import { type Limits, overLimit } from "../core/limits.ts";
@@ -76,7 +76,7 @@ function readHeaders(lines: readonly string[], what: string): HeaderMap {
 
 /** The body is a view of `bytes`. */
 export function readFrame(bytes: Uint8Array, what: "request" | "response", limits: Limits): Frame {
-  if (!(bytes instanceof Uint8Array)) throw malformed(what, "it is not a Uint8Array");
+  if (!isBytes(bytes)) throw malformed(what, "it is not a Uint8Array");
   const [headEnd, restStart] = splitHead(bytes, limits);
   const room = bytes.length - (restStart ?? bytes.length);
   if (room > limits.maxMessageBytes) throw overLimit("the message's size in bytes", "maxMessageBytes", limits);

@@ -1,4 +1,4 @@
-import { toUtf8 } from "../core/bytes.ts";
+import { isBytes, toUtf8 } from "../core/bytes.ts";
 import { DispatchError } from "../core/errors.ts";
 import { type HeaderInit, HeaderMap } from "../core/header-map.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
@@ -16,7 +16,7 @@ export interface EtpInit {
 
 export function toBytes(data: string | Uint8Array): Uint8Array {
   if (typeof data === "string") return toUtf8(data);
-  if (data instanceof Uint8Array) return data;
+  if (isBytes(data)) return data;
   throw new DispatchError("invalid-argument", "an ETP body must be a string or a Uint8Array");
 }
 

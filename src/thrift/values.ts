@@ -1,3 +1,4 @@
+import { isBytes } from "../core/bytes.ts";
 import { DispatchError, toDispatchError } from "../core/errors.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
 import { Sink } from "../core/sink.ts";
@@ -52,7 +53,7 @@ function writeScalar(writer: BinaryWriter, shape: Extract<ThriftShape, string>, 
     case "string":
       return typeof value === "string" && !/\p{Surrogate}/u.test(value) && writer.string(value);
     case "binary":
-      return value instanceof Uint8Array && writer.binary(value);
+      return isBytes(value) && writer.binary(value);
     case "uuid": {
       const isUuid = typeof value === "string" && /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(value);
       return isUuid && writer.raw(Uint8Array.from(value.match(/\w\w/g) ?? [], (pair) => Number.parseInt(pair, 16)));
