@@ -1,7 +1,9 @@
-import { existsSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
-import { type Browser, chromium, type LaunchOptions } from "playwright-core";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { type Browser, type BrowserContext, type BrowserType, chromium, type LaunchOptions } from "playwright-core";
 import { bundle } from "./bundle.ts";
 import { findProgram } from "./programs.ts";
 import type { Server } from "./servers.ts";
@@ -23,6 +25,21 @@ export const installChromium = "npx playwright-core install chromium";
 
 export function launchChromium(options: LaunchOptions = {}): Promise<Browser> {
   return chromium.launch({ executablePath: chromiumPath, ...options });
+}
+
+/**
+ * A browser on a new profile on disk, which closing it removes. Playwright's own contexts keep IndexedDB in memory,
+ * where large values take another path than they do for users.
+ */
+export async function openProfile(
+  options: Parameters<BrowserType["launchPersistentContext"]>[1] = {},
+  browser: BrowserType = chromium,
+): Promise<BrowserContext> {
+  const folder = mkdtempSync(join(tmpdir(), "isodispatch-profile-"));
+  const context = await browser.launchPersistentContext(folder, { executablePath: chromiumPath, ...options });
+  const close = context.close.bind(context);
+  context.close = () => close().finally(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+  return context;
 }
 
 /** Serves `/<name>.js`, bundled from `e2e/fixtures/<name>.ts`, and `/<name>`, a page that runs it. */
