@@ -2,13 +2,15 @@ import { appendHeaders, ConnectError } from "@connectrpc/connect";
 import * as connect from "@connectrpc/connect/protocol-connect";
 import * as grpcWeb from "@connectrpc/connect/protocol-grpc-web";
 import type { Compressor } from "../../src/compression/compressor.ts";
-import { DispatchError, quote } from "../../src/core/errors.ts";
+import { amendError, DispatchError, errorCodes, quote } from "../../src/core/errors.ts";
 import type { HeaderMap } from "../../src/core/header-map.ts";
 import { checkHeaderSize, type Limits } from "../../src/core/limits.ts";
 import type { StreamItem } from "../../src/core/message.ts";
+import { Sink } from "../../src/core/sink.ts";
 import { readBody } from "../../src/http/body.ts";
-import { describeForeign } from "../fetch/response.ts";
+import { describeForeign, foreignReply } from "../fetch/response.ts";
 import { compressionHeaders, messageBody, type Protocol, readEnvelopes } from "./envelopes.ts";
+import { fromConnectError } from "./errors.ts";
 import { readMetadata, trailerPrefix } from "./metadata.ts";
 
 /** What a call expects of its response. */
@@ -28,12 +30,18 @@ function endedEarly(): DispatchError {
   });
 }
 
-async function foreignError(response: Response): Promise<ConnectError> {
-  return new ConnectError(
-    await describeForeign(response),
-    connect.codeFromHttpStatus(response.status),
-    response.headers,
-  );
+/** `read` stands in for a response whose body has been read. */
+async function foreignError(response: Response, read: Response = response): Promise<DispatchError> {
+  const code = errorCodes[connect.codeFromHttpStatus(response.status) - 1] ?? "unknown";
+  return foreignReply(code, await describeForeign(read), response, readMetadata(response.headers));
+}
+
+function namesCode(bytes: Uint8Array): boolean {
+  try {
+    return connect.codeFromString((new Sink(bytes).json() as { code: string }).code) !== undefined;
+  } catch {
+    return false;
+  }
 }
 
 /** Throws unless the response is in the protocol and the form that were asked for. */
@@ -43,17 +51,30 @@ async function checkHead(response: Response, { protocol, isBare, isBinary }: Exp
   const type = (protocol === "connect" ? connect : grpcWeb).parseContentType(contentType);
   if (!type || (status !== 200 && (!isBare || type.binary))) throw await foreignError(response);
   const isOtherShape = "stream" in type ? type.stream === isBare : type.text;
-  if (status === 200 && (type.binary !== isBinary || isOtherShape))
-    throw new DispatchError("internal", `the reply's content type ${quote(contentType ?? "")} is not the request's`);
+  if (status === 200 && (type.binary !== isBinary || isOtherShape)) {
+    const message = `the reply's content type ${quote(contentType ?? "")} is not the request's`;
+    throw foreignReply("internal", message, response, readMetadata(headers));
+  }
 }
 
 /** `fetch` undoes Content-Encoding itself, and the limit applies to what comes out of it. */
 async function readBare(response: Response, { isBinary, limits }: Expected): Promise<StreamItem> {
   const bytes = await readBody(response, new Map(response.headers), limits);
   if (response.status === 200) return { body: messageBody(bytes, isBinary) };
-  const fallback = await foreignError(new Response(bytes as BodyInit, response));
+  const foreign = await foreignError(response, new Response(bytes as BodyInit, response));
   const metadata = appendHeaders(...connect.trailerDemux(response.headers));
-  throw connect.errorFromJsonBytes(bytes, metadata, new ConnectError(fallback.rawMessage, fallback.code));
+  const fallback = new ConnectError(foreign.message, connect.codeFromHttpStatus(response.status));
+  let error = fallback;
+  try {
+    error = connect.errorFromJsonBytes(bytes, metadata, fallback);
+  } catch {
+    // It throws the fallback.
+  }
+  if (error === fallback) throw foreign;
+  if (namesCode(bytes)) throw error;
+  // A gateway's JSON, such as {"message":"Forbidden"}. The protocol says to keep its message.
+  const { message, details, headers } = fromConnectError(error);
+  throw amendError(foreignReply(foreign.code, message || foreign.message, response, headers), { details });
 }
 
 /** The trailers in the last envelope. It throws the error that they hold. */

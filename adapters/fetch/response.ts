@@ -1,6 +1,7 @@
 import { decompressBody } from "../../src/compression/bodies.ts";
 import type { Compressor } from "../../src/compression/compressor.ts";
-import { DispatchError, quote } from "../../src/core/errors.ts";
+import { DispatchError, type ErrorCode, quote } from "../../src/core/errors.ts";
+import { HeaderMap } from "../../src/core/header-map.ts";
 import type { Limits } from "../../src/core/limits.ts";
 import type { Message, Reply } from "../../src/core/message.ts";
 import { Sink } from "../../src/core/sink.ts";
@@ -41,6 +42,19 @@ export async function describeForeign(response: Response): Promise<string> {
   return `HTTP ${status}, ${what}: ${quote(excerpt)}${from}`;
 }
 
+/** The error for such an answer. Its status tells whether to wait or to give up, which its code cannot. */
+export function foreignReply(
+  code: ErrorCode,
+  message: string,
+  response: Response,
+  headers: HeaderMap | undefined,
+): DispatchError {
+  return new DispatchError(code, message, {
+    reason: "foreign-reply",
+    headers: new HeaderMap(headers).set("isodispatch-http-status", String(statusOf(response))),
+  });
+}
+
 /** The error of a response that is not a success. */
 export async function failure(
   response: Response,
@@ -51,10 +65,7 @@ export async function failure(
   const code = response.ok ? undefined : errorCodeOf(head);
   const service = otherService(head, message);
   if (!code && !service)
-    return new DispatchError(codeOfStatus(statusOf(response)), await describeForeign(response), {
-      reason: "foreign-reply",
-      headers: head.call,
-    });
+    return foreignReply(codeOfStatus(statusOf(response)), await describeForeign(response), response, head.call);
   const body = await readBody(response, head.wire, limits);
   return !code || service ? wrongService(service ?? "", message) : codedError(code, head, body);
 }

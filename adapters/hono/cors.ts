@@ -31,6 +31,9 @@ export function corsHeaders(): { allow: string[]; expose: string[] } {
       "content-encoding",
       "rpc-accept-compression",
       "rpc-accepts-both-response-error",
+      "rpc-header-isodispatch-attempt",
+      "rpc-header-isodispatch-age",
+      "rpc-header-isodispatch-timeout",
       ...Object.values(fieldHeaders),
     ],
     expose: [
@@ -43,6 +46,7 @@ export function corsHeaders(): { allow: string[]; expose: string[] } {
       "grpc-status-details-bin",
       "retry-after",
       "rpc-compression",
+      "rpc-header-isodispatch-outage",
     ],
   };
 }
