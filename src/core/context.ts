@@ -42,8 +42,8 @@ export interface ContextOptions {
   baggage?: Readonly<Record<string, string>> | undefined;
   /** Makes this the context of a call, with response headers of its own. */
   call?: CallDetails | undefined;
-  /** For inbounds on platforms that end work with the response: keeps the given work alive. */
-  waitUntil?: ((work: Promise<unknown>) => void) | undefined;
+  /** For inbounds on platforms that end work with the response: keeps the given work, of the given context, alive. */
+  waitUntil?: ((work: Promise<unknown>, ctx?: Context) => void) | undefined;
 }
 
 /** The dispatcher that a context runs under. */
@@ -299,7 +299,7 @@ export class Context {
   /** @internal `work` must not reject. */
   keepAlive(work: Promise<unknown>): void {
     this.owner?.track(work, this);
-    this.#waitUntil?.(work);
+    this.#waitUntil?.(work, this);
   }
 
   /** @internal */
