@@ -1,4 +1,4 @@
-import { DispatchError, quote } from "./errors.ts";
+import { amendError, DispatchError, quote, toDispatchError } from "./errors.ts";
 
 /** Headers as users write them. An `undefined` value is left out. */
 export type HeaderInit = Iterable<readonly [string, string]> | Readonly<Record<string, string | undefined>>;
@@ -36,7 +36,8 @@ export class HeaderMap extends Map<string, string> {
   merge(init: HeaderInit | undefined): this {
     if (init) {
       for (const [name, value] of Symbol.iterator in init ? init : Object.entries(init)) {
-        if (value !== undefined) this.set(name, value);
+        // Node lists HTTP/2's pseudo-headers, such as `:path`, among those of a request.
+        if (value !== undefined && name[0] !== ":") this.set(name, value);
       }
     }
     return this;
@@ -45,5 +46,21 @@ export class HeaderMap extends Map<string, string> {
 
 /** Computes the headers of a source. */
 export async function resolveHeaders(source: HeaderSource): Promise<HeaderMap> {
-  return new HeaderMap(typeof source === "function" ? await source() : source);
+  let init: HeaderInit;
+  try {
+    init = typeof source === "function" ? await source() : source;
+  } catch (cause) {
+    // Whatever became of a call that the function made, this one has not left.
+    throw amendError(toDispatchError(cause, "unavailable", "the headers function failed"), {
+      reason: "not-delivered",
+      cause,
+    });
+  }
+  return withoutOwnHeaders(new HeaderMap(init));
+}
+
+/** Drops our own marks, such as the attempt. A user's headers hold them only as copies from another call. */
+function withoutOwnHeaders(headers: HeaderMap): HeaderMap {
+  for (const name of headers.keys()) if (/^(rpc-header-)?isodispatch-/.test(name)) headers.delete(name);
+  return headers;
 }
