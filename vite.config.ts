@@ -44,7 +44,7 @@ export default defineConfig({
           testTimeout: 60_000,
           expect,
           hookTimeout: 120_000,
-          server: { deps: { external: [/\/dist\//] } },
+          server: { deps: { external: [/\/(dist|\.releases)\//] } },
         },
       },
     ],

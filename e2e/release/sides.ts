@@ -1,0 +1,47 @@
+// The two sides of each check: a release's own programs on its package, and the same programs on today's.
+import { createRequire } from "node:module";
+import { join } from "node:path";
+import { describe } from "vitest";
+import { lacksRelease, nameOf, releases, type Trees, treesOf } from "../../scripts/releases.ts";
+
+export class Side {
+  readonly #release: string;
+  readonly #tree: keyof Trees;
+
+  constructor(release: string, tree: keyof Trees) {
+    this.#release = release;
+    this.#tree = tree;
+  }
+
+  /** Where this side has a file of the release's repository. */
+  path(file: string): string {
+    return join(treesOf(this.#release)[this.#tree], file);
+  }
+
+  /** The file of an entry point, such as `isodispatch/fetch`, in this side's package. */
+  resolve(entryPoint: string): string {
+    return createRequire(this.path("program.js")).resolve(entryPoint);
+  }
+
+  /** The exports of these entry points and files of the release's repository, together. */
+  async load(...names: string[]) {
+    const files = names.map((name) => (name.startsWith("isodispatch") ? this.resolve(name) : this.path(name)));
+    return Object.assign({}, ...(await Promise.all(files.map((file) => import(file)))));
+  }
+}
+
+export type Age = "old" | "new";
+
+export const bothWays: [Age, Age][] = [
+  ["old", "new"],
+  ["new", "old"],
+];
+
+/** Defines a suite for each release. One that this clone lacks is skipped by name, under CI too. */
+export function describeReleases(check: string, define: (sides: Record<Age, Side>) => void | Promise<void>): void {
+  for (const release of releases) {
+    const title = `${check}, against ${nameOf(release)}`;
+    if (lacksRelease(release, check)) describe.todo(title);
+    else describe(title, () => define({ old: new Side(release, "released"), new: new Side(release, "upgraded") }));
+  }
+}
