@@ -1,0 +1,65 @@
+import type { Context } from "../../src/core/context.ts";
+import { DispatchError } from "../../src/core/errors.ts";
+
+/** Cloudflare allows 30 s. The rest is for the error hook to send its report. */
+const warnAfter = 25_000;
+const checkInterval = 2000;
+
+/**
+ * The work that one request to a Worker keeps alive. Cloudflare ends it without a word 30 s after the
+ * response, and local workerd never does, so its error hook is told shortly before.
+ */
+export class LingeringWork {
+  readonly #request: Context;
+  readonly #isSocket: boolean;
+  readonly #pending = new Map<Promise<unknown>, Context>();
+  /** When the response was last seen to be unfinished. */
+  #openAt = Date.now();
+  #timer: ReturnType<typeof setInterval> | undefined;
+
+  /** A socket counts as open until `request` is closed. */
+  constructor(request: Context, isSocket: boolean) {
+    this.#request = request;
+    this.#isSocket = isSocket;
+  }
+
+  /** `work` must not reject. */
+  add(work: Promise<unknown>, ctx: Context): void {
+    if (this.#holdsResponse(ctx)) this.#openAt = Date.now();
+    this.#pending.set(work, ctx);
+    this.#timer ??= setInterval(() => this.#check(), checkInterval);
+    void work.then(() => this.#remove(work));
+  }
+
+  #remove(work: Promise<unknown>): void {
+    this.#pending.delete(work);
+    if (this.#pending.size > 0 || this.#timer === undefined) return;
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+  }
+
+  /** The response waits for every live context under the request's. A oneway handler's is not under it. */
+  #holdsResponse(ctx: Context): boolean {
+    if (this.#isSocket) return !this.#request.closed;
+    for (let at: Context | undefined = ctx; at && !at.closed; at = at.parent)
+      if (at === this.#request) return !ctx.cancelled;
+    return false;
+  }
+
+  #check(): void {
+    const contexts = [...this.#pending.values()];
+    if (contexts.some((ctx) => this.#holdsResponse(ctx))) this.#openAt = Date.now();
+    if (Date.now() - this.#openAt < warnAfter) return;
+    for (const work of this.#pending.keys()) this.#remove(work);
+    const oneForEachCall = new Map(contexts.map((ctx) => [ctx.callIfAny, ctx]));
+    for (const ctx of oneForEachCall.values()) {
+      ctx.report(
+        new DispatchError(
+          "deadline-exceeded",
+          "this work is still running, and Cloudflare will end it 30 s after its Worker's response; send longer work through a queue, with queueOutbound",
+          { reason: "outlives-response" },
+        ),
+      );
+    }
+  }
+}
