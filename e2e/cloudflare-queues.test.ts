@@ -138,6 +138,12 @@ test("a delivery after the last attempt runs nothing, and stays queued while the
 test.each([
   ["Queue send failed: Too Many Requests", coded("resource-exhausted", /Too Many Requests/)],
   ["Queue send failed: Storage Limit Exceeded", coded("resource-exhausted", /Storage Limit/)],
+  ["Queue is overloaded. Please back off. (10250)", coded("resource-exhausted", /back off/, "overloaded")],
+  ["Queue send failed (10251)", coded("resource-exhausted", /10251/, "not-delivered")],
+  ["Queue send failed (10252)", coded("unavailable", /10252/, "not-delivered")],
+  ["Queue send failed (10253)", coded("resource-exhausted", /10253/, "not-delivered")],
+  ["Queue send failed (10104)", coded("failed-precondition", /10104/, "not-delivered")],
+  ["Unknown error (15000)", coded("unavailable", /15000/, "outcome-unknown")],
   ["Network connection lost.", coded("unavailable", /connection lost/, "outcome-unknown")],
 ])("a binding that throws %j fails the send", async (text, expected) => {
   const outbound = queueOutbound({ send: () => Promise.reject(new Error(text)) });

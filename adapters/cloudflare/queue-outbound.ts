@@ -1,5 +1,5 @@
 import { cannotCarry, createDest, type Dest } from "../../src/core/dest.ts";
-import { DispatchError, messageOf, outcomeUnknown, quote } from "../../src/core/errors.ts";
+import { DispatchError, type ErrorCode, messageOf, outcomeUnknown, quote } from "../../src/core/errors.ts";
 import { type Limits, resolveLimits } from "../../src/core/limits.ts";
 import { Sink } from "../../src/core/sink.ts";
 import { toQueued } from "../../src/queue/delivery.ts";
@@ -12,6 +12,15 @@ export const queueTransport = "cloudflare-queue";
 
 /** The platform takes 128,000 bytes, of which about 100 go to its own metadata. */
 const largestItem = 127_900;
+
+/** The errors that say that nothing was stored. They differ only in their text, which ends with a code if it has one. */
+const refusals: readonly [text: RegExp, code: ErrorCode, reason?: string][] = [
+  [/\b10250\b|queue is overloaded/i, "resource-exhausted", "overloaded"],
+  [/\b10204\b|too large/i, "resource-exhausted"],
+  [/\b1025[13]\b|too many requests|limit exceeded/i, "resource-exhausted", "not-delivered"],
+  [/\b10252\b/, "unavailable", "not-delivered"],
+  [/\b1010[4-7]\b/, "failed-precondition", "not-delivered"],
+];
 
 /** How {@link queueOutbound} queues. */
 export interface QueueOutboundOptions {
@@ -34,10 +43,9 @@ export async function sendItem(binding: QueueBinding, item: Uint8Array, what: st
   try {
     await binding.send(item, { contentType: "bytes" });
   } catch (cause) {
-    // The platform's errors differ only in their text.
     const text = messageOf(cause);
-    if (/too many requests|limit exceeded|too large/i.test(text))
-      throw new DispatchError("resource-exhausted", `the queue refused ${what}: ${text}`, { cause });
+    const [, code, reason] = refusals.find(([pattern]) => pattern.test(text)) ?? [];
+    if (code) throw new DispatchError(code, `the queue refused ${what}: ${text}`, { reason, cause });
     throw outcomeUnknown(`the queue did not confirm ${what}: ${text}`, cause);
   }
 }
