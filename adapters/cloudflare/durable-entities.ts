@@ -8,13 +8,15 @@ import { addressGuard } from "./address.ts";
 import { envKey } from "./env.ts";
 import { HibernatingSockets } from "./hibernation.ts";
 import type { DurableState, ObjectSocket } from "./host.ts";
+import { isOwnName } from "./own-name.ts";
 import { SqliteStore } from "./store.ts";
+import { Succession } from "./succession.ts";
 
 /** What each object of a class serves. Its middleware sees every call, by fetch and by socket. */
 export interface DurableEntitiesOptions extends Pick<DispatcherOptions, "onError" | "limits"> {
   services: NonNullable<DispatcherOptions["services"]>;
   middleware?: Omit<NonNullable<DispatcherOptions["middleware"]>, "outbound"> | undefined;
-  /** Milliseconds between signs of life while calls are open. Default 5,000. */
+  /** Milliseconds between signs of life while calls are open, and between checks that a stream's object has not moved. Default 5,000. */
   heartbeat?: number | undefined;
 }
 
@@ -50,15 +52,17 @@ export function durableEntities(
     readonly #sockets: HibernatingSockets;
 
     constructor(state: DurableState, env: unknown) {
-      const guard = addressGuard(state.id.name);
+      const guard = addressGuard(state.id.name, (name) => isOwnName(name, state, env));
       // The store has the guard too, for middleware that changes an address.
-      const admit: Middleware = (next) => async (ctx, message) => {
+      const admit: Middleware = (next, kind) => async (ctx, message) => {
         if (message.address) await guard(message.address);
+        if (kind === "stream") await succession.admit(ctx);
         return next(ctx.set(envKey, env), message);
       };
       this.#state = state;
       this.#env = env;
       this.#store = new SqliteStore(state.storage, guard);
+      const succession = new Succession(this.#store, heartbeat ?? 5000, (error) => this.#sockets.dropAll(error));
       const dest = withMiddleware(new Dispatcher({ ...settings, store: this.#store }), [admit]);
       this.#http = toHono(dest, { heartbeat });
       this.#sockets = new HibernatingSockets(state, dest, heartbeat);

@@ -38,7 +38,9 @@ export function durableObjectSockets<E extends Env = Env>(
       const data = await options.data?.(c);
       if (data !== undefined) headers[socketDataHeader] = escapeHeader(writeSocketData(data));
       const response = await stub.fetch(objectUrl, { headers }).catch((cause) => {
-        throw notDelivered("the Durable Object did not take the socket", cause);
+        throw cause instanceof DispatchError
+          ? cause
+          : notDelivered("the Durable Object did not take the socket", cause);
       });
       // A fetched response is immutable, and Hono middleware may add headers.
       return new Response(response.body, response);

@@ -20,6 +20,7 @@ export class HibernatingSockets {
   readonly #serve: Dest;
   readonly #heartbeat: number | undefined;
   readonly #awake = new WeakMap<ObjectSocket, Listeners>();
+  readonly #connected = new Set<ObjectSocket>();
 
   constructor(state: DurableState, serve: Dest, heartbeat: number | undefined) {
     this.#state = state;
@@ -51,11 +52,17 @@ export class HibernatingSockets {
     }
   }
 
+  /** Closes the sockets that this instance has served, so that their clients connect anew. */
+  dropAll(reason: unknown): void {
+    for (const socket of this.#connected) this.lose(socket, reason);
+  }
+
   #wake(socket: ObjectSocket): void {
     const context = new Context({ waitUntil: (work) => this.#state.waitUntil(work) });
     const data = socket.deserializeAttachment();
     if (isBytes(data)) context.set(socketDataKey, JSON.parse(new TextDecoder().decode(data)));
-    connect(
+    this.#connected.add(socket);
+    const { closed } = connect(
       {
         send: (message) => socket.send(message),
         receive: (onMessage, onClose) => this.#awake.set(socket, { onMessage, onClose }),
@@ -63,5 +70,6 @@ export class HibernatingSockets {
       },
       { transport: "websocket", serve: this.#serve, passive: true, heartbeat: this.#heartbeat, context },
     );
+    void closed.then(() => this.#connected.delete(socket));
   }
 }

@@ -11,6 +11,7 @@ export interface ObjectStorage {
   readonly sql: { exec(query: string, ...bindings: unknown[]): { toArray(): Record<string, SqlValue>[] } };
   readonly kv: { list(options: { limit: number }): Iterable<unknown> };
   transactionSync<T>(work: () => T): T;
+  getAlarm?(): Promise<unknown>;
   setAlarm(time: number): Promise<void>;
   deleteAll(): Promise<void>;
 }

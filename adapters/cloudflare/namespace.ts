@@ -1,4 +1,4 @@
-import { DispatchError, quote } from "../../src/core/errors.ts";
+import { DispatchError, messageOf, quote } from "../../src/core/errors.ts";
 import { objectName } from "./address.ts";
 import type { DurableNamespace } from "./host.ts";
 
@@ -9,11 +9,21 @@ function isNamespace(value: unknown): value is DurableNamespace {
   return typeof (value as DurableNamespace | undefined)?.getByName === "function";
 }
 
+interface Stub {
+  fetch(url: string, init: RequestInit): Promise<Response>;
+}
+
+/** Repeating a call to an overloaded object makes it worse, so that must not look like a lost connection. */
+function nameOverload(cause: unknown): never {
+  if (!Object(cause).overloaded) throw cause;
+  throw new DispatchError("resource-exhausted", `the Durable Object is overloaded: ${messageOf(cause)}`, {
+    reason: "overloaded",
+    cause,
+  });
+}
+
 /** Finds the object for an address. `env` is asked only if the binding was given by name. */
-export type FindObject = (
-  address: string | undefined,
-  env: () => unknown,
-) => Promise<{ fetch(url: string, init: RequestInit): Promise<Response> }>;
+export type FindObject = (address: string | undefined, env: () => unknown) => Promise<Stub>;
 
 /** Each use gets a new stub: a stub belongs to one request, and stays broken after an error. */
 export function objectFinder(binding: string | DurableNamespace): FindObject {
@@ -22,7 +32,10 @@ export function objectFinder(binding: string | DurableNamespace): FindObject {
   return async (address, env) => {
     const name = await objectName(address);
     const namespace: unknown = typeof binding === "string" ? Object(env())[binding] : binding;
-    if (isNamespace(namespace)) return namespace.getByName(name) as Awaited<ReturnType<FindObject>>;
+    if (isNamespace(namespace)) {
+      const stub = namespace.getByName(name) as Stub;
+      return { fetch: (url, init) => stub.fetch(url, init).catch(nameOverload) };
+    }
     throw new DispatchError(
       "failed-precondition",
       `${quote(String(binding))} is not a Durable Object binding of this Worker; list it under durable_objects.bindings`,

@@ -20,6 +20,8 @@ export class SqliteStore implements EntityStore {
   readonly #guard: AddressGuard;
   /** The last revisions of deleted entities that were pruned, since a running call may have loaded one. */
   readonly #pruned = new Map<string, number>();
+  /** The revisions as this instance first read or last wrote them. */
+  readonly #known = new Map<string, number>();
   #isOpen = false;
   #alarm: number | undefined;
 
@@ -31,6 +33,7 @@ export class SqliteStore implements EntityStore {
   async load({ entity, address }: EntityKey, callId: string | undefined): Promise<StoredEntity> {
     await this.#guard(address);
     const revision = this.#revision(entity);
+    if (!this.#known.has(entity)) this.#known.set(entity, revision);
     if (!this.#open()) return { revision, state: undefined, call: undefined };
     const state = this.#run("SELECT bytes FROM isodispatch_states WHERE entity = ? ORDER BY part", entity);
     const call =
@@ -55,10 +58,20 @@ export class SqliteStore implements EntityStore {
         cause,
       });
     }
+    if (this.#known.get(key.entity) === commit.revision - 1) this.#known.set(key.entity, commit.revision);
     // With no await since the transaction, the runtime stores the alarm together with it.
     const due = commit.call ? commit.expires : commit.state ? Infinity : Date.now();
     if (due < (this.#alarm ?? Infinity)) await this.#setAlarm(Math.min(due, this.#expiries()?.first ?? due));
     return "committed";
+  }
+
+  /** Whether another instance has committed since this was last asked. It rejects if the storage is out of reach. */
+  async hasOtherWriter(): Promise<boolean> {
+    // This touches the storage even if the object has no tables yet.
+    await this.#storage.getAlarm?.();
+    const stale = [...this.#known].filter(([entity, revision]) => revision !== this.#revision(entity));
+    for (const [entity] of stale) this.#known.set(entity, this.#revision(entity));
+    return stale.length > 0;
   }
 
   /** Forgets expired calls, and all trace of deleted entities. It is the object's alarm. */
