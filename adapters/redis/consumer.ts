@@ -6,6 +6,7 @@ import { randomId } from "../../src/core/ids.ts";
 import type { Limits } from "../../src/core/limits.ts";
 import { backoffDelay } from "../../src/core/timing.ts";
 import { deliverQueued, isDead, type Queued, type QueuePolicy } from "../../src/queue/delivery.ts";
+import { DeliveryScope } from "./delivery-scope.ts";
 import { readYarpcItem } from "./item.ts";
 import type { Link } from "./link.ts";
 import { deadLetterHead } from "./queue.ts";
@@ -38,6 +39,9 @@ export class Consumer {
   readonly #running = new Set<Entry>();
   /** Finished, and kept until Redis has confirmed that it knows. */
   readonly #finished = new Map<Entry, Outcome>();
+  /** Handlers that run on past their deadline. Their entries are settled, but they keep their places. */
+  #overruns = 0;
+  #stallReport: ReturnType<typeof setTimeout> | undefined;
   #reclaimAt = 0;
   #isWatching = false;
   #hasNews = false;
@@ -66,6 +70,7 @@ export class Consumer {
       }
       await this.#rest(pause);
     }
+    clearTimeout(this.#stallReport);
     this.#deliveries.cancel(new DispatchError("cancelled", "the Redis inbound has stopped"));
     // If Redis is away, what is left in the list is reclaimed when the lease ends.
     await this.#exchange("leave", 0).catch((error) => onError(toDispatchError(error)));
@@ -82,13 +87,17 @@ export class Consumer {
     return Boolean(this.#stopping && (this.#stopping.cancelled || this.#running.size + this.#finished.size === 0));
   }
 
+  #room(): number {
+    return Math.max(0, this.#settings.concurrency - this.#running.size - this.#overruns);
+  }
+
   /** Gives the milliseconds that may pass before the next turn. */
   async #turn(): Promise<number> {
-    const { concurrency, lease, pollTimeout } = this.#settings;
+    const { lease, pollTimeout } = this.#settings;
     const interval = Math.min(lease / 4, pollTimeout);
     const reclaims = performance.now() >= this.#reclaimAt;
     if (reclaims) this.#reclaimAt = performance.now() + interval;
-    const room = this.#stopping ? 0 : Math.max(0, concurrency - this.#running.size);
+    const room = this.#stopping ? 0 : this.#room();
     const [taken, listed, retryIn] = await this.#exchange(reclaims ? "reclaim" : "take", room);
     for (const bytes of taken) this.#begin(readEntry(bytes));
     if (!this.#stopping && listed > this.#running.size + this.#finished.size) await this.#adopt();
@@ -121,20 +130,38 @@ export class Consumer {
     const listed = (await this.#settings.link.command(["LRANGE", this.#list, "0", "-1"])) as Uint8Array[];
     const known = new Set([...this.#running, ...this.#finished.keys()].map(({ head }) => head));
     for (const entry of listed.toReversed().map(readEntry))
-      if (!known.has(entry.head) && this.#running.size < this.#settings.concurrency) this.#begin(entry);
+      if (!known.has(entry.head) && this.#room() > 0) this.#begin(entry);
   }
 
   #begin(entry: Entry): void {
     if (this.#stopping) return;
     this.#running.add(entry);
-    void this.#handle(entry).then((outcome) => {
+    const scope = new DeliveryScope(this.#deliveries);
+    void this.#handle(entry, scope.ctx).then((outcome) => {
       this.#running.delete(entry);
+      if (outcome && scope.isOverrun) void this.#keepPlace(scope);
       if (outcome) this.#finished.set(entry, outcome);
       this.#notify();
     });
   }
 
-  async #handle({ item, ticket, failures, isOrphan }: Entry): Promise<Outcome | undefined> {
+  async #keepPlace(scope: DeliveryScope): Promise<void> {
+    const { concurrency, policy, onError } = this.#settings;
+    if (++this.#overruns === concurrency) {
+      const story = `all ${concurrency} handlers (concurrency) run on past their deadline, so no message is taken until one ends`;
+      // A handler that heeds its context still needs a moment to end.
+      this.#stallReport = setTimeout(
+        () => onError(new DispatchError("resource-exhausted", story)),
+        Math.min(policy.timeout, 5000),
+      );
+    }
+    await scope.ended();
+    clearTimeout(this.#stallReport);
+    this.#overruns--;
+    this.#notify();
+  }
+
+  async #handle({ item, ticket, failures, isOrphan }: Entry, ctx: Context): Promise<Outcome | undefined> {
     const { policy, limits } = this.#settings;
     let queued: Queued | undefined;
     const dead = ({ code, message }: DispatchError, attempts: number): Outcome => {
@@ -150,7 +177,7 @@ export class Consumer {
     }
     if (isOrphan && failures >= policy.attempts)
       return dead(new DispatchError("aborted", "its consumer died, or lost its lease, while handling it"), failures);
-    const error = await deliverQueued(this.#dest, queued, attempt, policy.timeout, this.#deliveries);
+    const error = await deliverQueued(this.#dest, queued, attempt, policy.timeout, ctx);
     if (!error) return ["done", "", ""];
     if (this.#stopping?.cancelled) return undefined;
     if (isDead(error, attempt, policy)) return dead(error, attempt);

@@ -13,13 +13,13 @@ import { type RedisQueueOptions, redisQueue } from "./queue.ts";
 export interface RedisInboundOptions extends RedisQueueOptions, QueueOptions {
   /** Each consumer's processing list is named after this. Default `<queueKey>:processing`. */
   processingKey?: string | undefined;
-  /** Messages handled at once. Default 16. */
+  /** Handlers that run at once, those past their deadline included. Default 16. */
   concurrency?: number | undefined;
   /** Milliseconds of silence after which this consumer counts as dead. It renews the lease itself. Default 30,000. */
   lease?: number | undefined;
   /** Milliseconds that one wait for an item blocks, and between looks for others' retries. Default 1,000. */
   pollTimeout?: number | undefined;
-  /** Gets the first error each time that Redis is lost. By default, `console.error`. */
+  /** Gets the first error each time that Redis is lost, and hears when hung handlers take every place. By default, `console.error`. */
   onError?: ((error: DispatchError) => void) | undefined;
   /** By default, those of the Dest. */
   limits?: Partial<Limits> | undefined;

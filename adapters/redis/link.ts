@@ -1,12 +1,19 @@
 import { Context } from "../../src/core/context.ts";
 import { DispatchError, messageOf, notDelivered, outcomeUnknown } from "../../src/core/errors.ts";
 import { loadConnector, type RedisClient, type RedisConnectionOptions, redisUrl } from "./client.ts";
+import { waitPatiently } from "./patience.ts";
 
 /** Throws unless each option is a positive whole number that a timer can hold. */
 export function checkPositive(options: Record<string, number>): void {
   for (const [name, value] of Object.entries(options))
     if (!Number.isInteger(value) || value < 1 || value > 2 ** 30)
       throw new DispatchError("invalid-argument", `${name} must be a whole number from 1 to ${2 ** 30}, not ${value}`);
+}
+
+/** The word in capitals that starts an error reply. Redis 6.2 puts a script's error behind a story of its own. */
+function kindOf(reply: string): string | undefined {
+  return (/^ERR Error running script .*@user_script: ?\d+: -?([A-Z]{3,}) /.exec(reply) ??
+    /^([A-Z]{3,}) /.exec(reply))?.[1];
 }
 
 /** A connection that is opened on first use, and again after it is lost. Every command settles, with a coded error. */
@@ -37,16 +44,16 @@ export class Link {
     const client = this.#client?.isOpen ? this.#client : await this.#open();
     ctx?.throwIfCancelled();
     const patience = this.#timeout + blocksFor;
-    let timer: ReturnType<typeof setTimeout> | undefined;
+    let stopWaiting: (() => void) | undefined;
     try {
       return await new Promise((resolve, reject) => {
-        timer = setTimeout(() => reject(new Error(`no answer in ${patience} ms`)), patience);
+        stopWaiting = waitPatiently(patience, () => reject(new Error(`no answer in ${patience} ms`)));
         client.command(args).then(resolve, reject);
       });
     } catch (error) {
       throw this.#failure(client, error);
     } finally {
-      clearTimeout(timer);
+      stopWaiting?.();
     }
   }
 
@@ -57,16 +64,15 @@ export class Link {
 
   #failure(client: RedisClient, cause: unknown): DispatchError {
     const text = messageOf(cause);
-    // An error reply starts with a word in capitals.
-    const kind = client.isOpen ? /^([A-Z]{3,}) /.exec(text)?.[1] : undefined;
+    const kind = client.isOpen ? kindOf(text) : undefined;
     // After a failover, a new connection may reach the new primary.
-    if (!kind || kind === "READONLY") {
+    if (!kind || kind === "READONLY" || kind === "MASTERDOWN") {
       if (this.#client === client) this.#client = undefined;
       client.close();
     }
     if (!kind) return outcomeUnknown(`the connection to ${this.#name} failed: ${text}`, cause);
     const message = `${this.#name} refused: ${text}`;
-    if (kind === "OOM") return new DispatchError("resource-exhausted", message, { cause });
+    if (kind === "OOM") return new DispatchError("resource-exhausted", message, { reason: "not-delivered", cause });
     const isLasting = /^(WRONGTYPE|NOAUTH|NOPERM|ERR)$/.test(kind);
     return isLasting ? new DispatchError("failed-precondition", message, { cause }) : notDelivered(message, cause);
   }
@@ -80,7 +86,8 @@ export class Link {
 
   async #connect(): Promise<RedisClient> {
     const connect = await this.#load();
-    const ctx = new Context({ timeout: this.#timeout });
+    const ctx = new Context();
+    const stopWaiting = waitPatiently(this.#timeout, () => ctx.cancel());
     const connecting = (async () => connect(ctx.signal))();
     try {
       const client = await ctx.race(connecting);
@@ -92,6 +99,7 @@ export class Link {
       const why = ctx.cancelled ? `no answer in ${this.#timeout} ms` : messageOf(cause);
       throw notDelivered(`cannot connect to ${this.#name}: ${why}`, cause);
     } finally {
+      stopWaiting();
       ctx.close();
     }
   }

@@ -41,6 +41,7 @@ export function redisOutbound(options: RedisOutboundOptions): RedisOutbound {
     throw new DispatchError(
       "resource-exhausted",
       `the queue ${quote(queueKey)} is full, at ${maxLength} items (maxLength)`,
+      { reason: "not-delivered" },
     );
   }
 

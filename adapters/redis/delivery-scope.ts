@@ -1,0 +1,23 @@
+import { Context } from "../../src/core/context.ts";
+
+/** The scope of one delivery. It knows which of the handlers under it, in this process, still run. */
+export class DeliveryScope {
+  readonly ctx: Context;
+  readonly #work = new Map<Promise<unknown>, Context>();
+
+  constructor(parent: Context) {
+    this.ctx = new Context({ parent, waitUntil: (work, ctx) => ctx && this.#work.set(work, ctx) });
+  }
+
+  /** Whether a handler was told to stop and has not. Its context is closed only when it has really ended. */
+  get isOverrun(): boolean {
+    for (const ctx of this.#work.values()) if (!ctx.closed && ctx.cancelled) return true;
+    return false;
+  }
+
+  /** Resolves when no such handler is left. */
+  async ended(): Promise<void> {
+    while (this.isOverrun)
+      await Promise.race(Array.from(this.#work.keys(), (work) => work.then(() => this.#work.delete(work))));
+  }
+}
