@@ -48,6 +48,8 @@ export interface ContextOptions {
 
 /** The dispatcher that a context runs under. */
 export interface Owner {
+  /** Cancelled when it begins to stop. */
+  readonly stopping: Context;
   report(error: unknown, call: CallDetails): void;
   /** Counts work that a stop must wait for, and may cancel through `ctx`. */
   track(work: Promise<unknown>, ctx: Context): void;

@@ -4,22 +4,33 @@ import { DispatchError, quote } from "./errors.ts";
 import type { Message, Reply } from "./message.ts";
 import { Mutex } from "./mutex.ts";
 import { type MatchMode, Mux } from "./mux.ts";
-import { runHandler, type Serve } from "./serve.ts";
+import { type LinedServe, runHandler, type Serve } from "./serve.ts";
 
 /** Answers a message below the typed services. Locks that it takes through `ctx` are freed however it ends. */
 export type Handler = (ctx: Context, message: Message, mutex: Mutex) => Reply | Promise<Reply>;
 
-const autoLocked = new WeakSet<Handler>();
+/** The same in each bundled copy of this package. */
+const lockedMark = /* @__PURE__ */ Symbol.for("isodispatch.locked");
+
+function isLocked(handler: Handler): boolean {
+  return lockedMark in handler;
+}
 
 /** A handler that runs with its Dest's mutex held. */
 export function locked(handler: Handler): Handler {
-  if (autoLocked.has(handler)) return handler;
+  if (isLocked(handler)) return handler;
   const wrapped: Handler = async (ctx, message, mutex) => {
     await ctx.acquire(mutex);
     return handler(ctx, message, mutex);
   };
-  autoLocked.add(wrapped);
-  return wrapped;
+  return Object.defineProperty(wrapped, lockedMark, { value: true });
+}
+
+/** A handler that shares `mutex`. If it takes that first, a `send` is refused when the line is full. */
+function sharing(mutex: Mutex, handler: Handler): Serve {
+  const serve: LinedServe = (ctx, message) => handler(ctx, message, mutex);
+  if (isLocked(handler)) serve.reserve = () => mutex.reserve();
+  return serve;
 }
 
 /** The three call kinds over a choice of handler. */
@@ -28,6 +39,11 @@ class HandlerDest implements Dest {
 
   constructor(choose: (message: Message) => Serve) {
     this.#choose = choose;
+  }
+
+  /** @internal Vue puts no Proxy, which private fields would refuse, around an object with a tag. */
+  get [Symbol.toStringTag](): string {
+    return "Dest";
   }
 
   call(ctx: Context, message: Message): Promise<Reply> {
@@ -59,8 +75,8 @@ export class LockedDest extends HandlerDest {
   readonly mutex: Mutex;
 
   constructor(handler: Handler, { mutex = new Mutex() }: { mutex?: Mutex } = {}) {
-    const serial = locked(handler);
-    super(() => (ctx, message) => serial(ctx, message, mutex));
+    const serve = sharing(mutex, locked(handler));
+    super(() => serve);
     this.mutex = mutex;
   }
 }
@@ -75,7 +91,7 @@ export class MuxDest extends HandlerDest {
     super(({ service, procedure }) => {
       const handler = handlers.match(procedure);
       if (!handler) throw procedureNotImplemented(service, procedure);
-      return (ctx, message) => handler(ctx, message, mutex);
+      return sharing(mutex, handler);
     });
     this.mutex = mutex;
     this.#handlers = handlers;

@@ -1,5 +1,5 @@
 import type { Context } from "./context.ts";
-import { DispatchError, quote } from "./errors.ts";
+import { amendError, DispatchError, quote } from "./errors.ts";
 import { overLimit, resolveLimits } from "./limits.ts";
 
 /** A held mutex. Releasing it again does nothing. It works with `using` and `await using`. */
@@ -62,11 +62,17 @@ export class Mutex {
   #first: Ticket | undefined;
   #last: Ticket | undefined;
   #waiting = 0;
+  #reserved = 0;
 
   constructor({ name, maxWaiters = Infinity, claim }: MutexOptions = {}) {
     this.name = name ?? `mutex ${++unnamed}`;
     this.#maxWaiters = maxWaiters;
     this.#claim = claim;
+  }
+
+  /** @internal Vue puts no Proxy, which private fields would refuse, around an object with a tag. */
+  get [Symbol.toStringTag](): string {
+    return "Mutex";
   }
 
   /** Whether it is held in this process. */
@@ -81,11 +87,28 @@ export class Mutex {
 
   /** Waits for the lock. With a context, the wait obeys it, and the lock is freed when it closes. */
   lock(ctx?: Context): Promise<Lock> {
-    const refusal = ctx && (ctx.cancelled ?? (ctx.closed ? closedContext() : undefined));
+    const refusal = ctx?.cancelled ?? (ctx?.closed ? closedContext() : this.#refusalIfFull());
     if (refusal) return Promise.reject(refusal);
     const ticket = new Ticket(this, ctx);
     const held = this.#holder ? this.#wait(ticket) : Promise.resolve(this.#take(ticket));
     return this.#claim ? held.then((lock) => this.#extend(lock)) : held;
+  }
+
+  /** @internal Keeps a place for a `lock` that comes in the same turn as the result is called. It throws if there is none. */
+  reserve(): () => void {
+    const refusal = this.#refusalIfFull();
+    if (refusal) throw refusal;
+    this.#reserved++;
+    return () => void this.#reserved--;
+  }
+
+  #refusalIfFull(): DispatchError | undefined {
+    const maxWaiters = this.#maxWaiters;
+    if ((this.#holder ? 1 : 0) + this.#waiting + this.#reserved <= maxWaiters) return undefined;
+    const limits = { ...resolveLimits(), maxWaiters };
+    return amendError(overLimit(`the number of waiters for ${quote(this.name)}`, "maxWaiters", limits), {
+      reason: "not-delivered",
+    });
   }
 
   async #extend(ticket: Ticket): Promise<Ticket> {
@@ -114,12 +137,6 @@ export class Mutex {
 
   #wait(ticket: Ticket): Promise<Ticket> {
     return new Promise((grant, refuse) => {
-      if (this.#waiting >= this.#maxWaiters) {
-        throw overLimit(`the number of waiters for ${quote(this.name)}`, "maxWaiters", {
-          ...resolveLimits(),
-          maxWaiters: this.#maxWaiters,
-        });
-      }
       ticket.blocks = locksAbove(ticket.ctx);
       if (ticket.blocks) {
         const cycle = this.#pathTo(ticket.blocks, new Set());

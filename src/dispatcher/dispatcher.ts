@@ -1,5 +1,5 @@
 import type { AddressBook } from "../core/address-book.ts";
-import type { Context } from "../core/context.ts";
+import { type Context, type ContextKey, packageKey } from "../core/context.ts";
 import {
   attemptHeader,
   type CallKind,
@@ -15,6 +15,7 @@ import type { Eventually } from "../core/eventually.ts";
 import { checkHeaderSize, type Limits, resolveLimits } from "../core/limits.ts";
 import type { CallDetails, Message, Reply } from "../core/message.ts";
 import { checkOptions } from "../core/options.ts";
+import { aheadOfHandler } from "../core/outage.ts";
 import { callContext, runHandler, runScoped, type Serve } from "../core/serve.ts";
 import type { EntityStore } from "../entity/store.ts";
 import { client } from "../service/client.ts";
@@ -70,6 +71,14 @@ const optionNames = [
   "limits",
   "drainTimeout",
 ];
+
+/** Whether a call has passed the inbound middleware and found its route. */
+const progressKey: ContextKey<{ isRouted: boolean } | undefined> = /* @__PURE__ */ packageKey("progress");
+
+function noteRouted(ctx: Context): void {
+  const progress = ctx.get(progressKey);
+  if (progress) progress.isRouted = true;
+}
 
 /** A named application. As a Dest it reaches what is registered on it, and never its outbounds. */
 export class Dispatcher implements Dest {
@@ -134,6 +143,11 @@ export class Dispatcher implements Dest {
       options.drainTimeout ?? 5000,
     );
     this.register(...(options.services ?? []));
+  }
+
+  /** @internal Vue puts no Proxy, which private fields would refuse, around an object with a tag. */
+  get [Symbol.toStringTag](): string {
+    return "Dispatcher";
   }
 
   get state(): DispatcherState {
@@ -223,21 +237,33 @@ export class Dispatcher implements Dest {
     const result =
       route && "serve" in route
         ? runHandler(parent, message, kind, route.serve, this.#work)
-        : runScoped(callContext(parent, message, kind, this.#work), message, this.#inbound[kind]);
+        : this.#passInbound(parent, message, kind);
     const reply = result instanceof Promise ? await result : result;
     if (reply.headers && !reply.items) checkHeaderSize(this.limits, reply.headers);
     return reply;
   }
 
+  async #passInbound(parent: Context, message: Message, kind: CallKind): Promise<Reply> {
+    const progress = { isRouted: false };
+    const ctx = callContext(parent, message, kind, this.#work).set(progressKey, progress);
+    try {
+      return await runScoped(ctx, message, this.#inbound[kind]);
+    } catch (error) {
+      throw progress.isRouted ? error : aheadOfHandler(error as DispatchError);
+    }
+  }
+
   #route(ctx: Context, message: Message, kind: CallKind): Eventually<Reply> {
     const route = this.#choose(message);
     if (!route) return this.#lookUp(ctx, message, kind);
+    noteRouted(ctx);
     return "dest" in route ? invoke(route.dest, kind, ctx, message) : runHandler(ctx, message, kind, route.serve);
   }
 
   async #lookUp(ctx: Context, message: Message, kind: CallKind): Promise<Reply> {
     if (!this.#addressBook) throw this.#unknownService(message);
     const dest = await this.#addressBook.lookup(message, ctx);
+    noteRouted(ctx);
     if (dest) return invoke(dest, kind, ctx, message);
     throw new DispatchError(
       "not-found",

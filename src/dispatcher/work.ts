@@ -1,4 +1,4 @@
-import type { Context, Owner } from "../core/context.ts";
+import { Context, type Owner } from "../core/context.ts";
 import { outcomeUnknown } from "../core/errors.ts";
 import type { CallDetails } from "../core/message.ts";
 
@@ -11,6 +11,7 @@ function logError(error: unknown, { service, procedure }: CallDetails): void {
 
 /** The work that runs under one dispatcher. */
 export class Work implements Owner {
+  readonly stopping: Context = new Context();
   readonly #onError: ErrorHook;
   readonly #running = new Map<Promise<unknown>, Context>();
 
@@ -36,6 +37,7 @@ export class Work implements Owner {
 
   /** Waits for the work to finish, and cancels what is left when `ctx` expires. */
   async drain(ctx: Context): Promise<void> {
+    this.stopping.cancel();
     try {
       while (this.#running.size) await ctx.race(Promise.all(this.#running.keys()));
     } catch {

@@ -11,7 +11,7 @@ import type { EntityOptions } from "./state.ts";
 
 /** The context of an entity's method. */
 export interface EntityContext<State> extends Context {
-  /** Change it or replace it. It is stored when the method returns, and not if it throws. In a generator it is read-only. */
+  /** Change it or replace it. It is stored when the method returns, and not if it throws. After that, and in a generator, it is read-only. */
   state: State;
   readonly address: string;
   /** Removes the stored state when the method returns. The next call starts from a new one. */
@@ -42,14 +42,16 @@ export function entity<State, Methods extends Procedures<EntityContext<State>>>(
   options: EntityOptions<State>,
   methods: Methods,
 ): Entity<WithWatch<State, Methods>> {
-  checkOptions("an entity", options, ["state", "version", "migrate", "keepIds"]);
-  const { state, version = 1, keepIds = 1 } = options;
+  checkOptions("an entity", options, ["state", "version", "migrate", "keepIds", "abandonAfter"]);
+  const { state, version = 1, keepIds = 1, abandonAfter = 0 } = options;
   if (typeof state !== "function" || !Number.isInteger(version) || !(keepIds > 0 && keepIds < Infinity)) {
     throw new DispatchError(
       "invalid-argument",
       `entity ${quote(name)} needs a state function, a whole version, and a positive, finite keepIds`,
     );
   }
+  if (typeof abandonAfter !== "number" || !(abandonAfter >= 0))
+    throw new DispatchError("invalid-argument", `abandonAfter of entity ${quote(name)} must be 0 or more milliseconds`);
   const all = { watch, ...methods };
   const definitions = definitionsOf(name, all);
   return {
@@ -59,7 +61,7 @@ export function entity<State, Methods extends Procedures<EntityContext<State>>>(
       const home = new Home(name, options, store, limits);
       return routesOf(name, definitions, limits, undefined, (serve, { isGenerator, options }) =>
         isGenerator ? home.observing(serve) : home.exclusive(serve, options.idempotent === true),
-      ).map((route) => ({ ...route, inUse: () => home.inUse() }));
+      ).map((route) => ({ ...route, inUse: () => home.slots.inUse() }));
     },
   };
 }

@@ -19,6 +19,8 @@ export interface CallHead {
   contentType: string;
   headers: [string, string][];
   expires: number;
+  /** A digest of the argument. A record may lack it. */
+  input?: string | undefined;
 }
 
 export async function writeRecord(head: StateHead | CallHead, body: Sink): Promise<Uint8Array> {

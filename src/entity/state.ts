@@ -1,5 +1,7 @@
+import { isBytes } from "../core/bytes.ts";
 import { DispatchError, messageOf } from "../core/errors.ts";
 import { checkBodySize, type Limits } from "../core/limits.ts";
+import { markOutage } from "../core/outage.ts";
 import { Sink } from "../core/sink.ts";
 import type { EncodingInfo } from "../encodings/encoding.ts";
 import { superjsonEncoding } from "../encodings/superjson.ts";
@@ -16,6 +18,8 @@ export interface EntityOptions<State> {
   migrate?: ((stored: unknown, version: number) => NoInfer<State> | Promise<NoInfer<State>>) | undefined;
   /** Milliseconds for which a repeated call id gets its first reply. Default one day. */
   keepIds?: number | undefined;
+  /** Milliseconds after its call was cancelled at which a method that still runs gives up its address. Default 60,000. */
+  abandonAfter?: number | undefined;
 }
 
 /** Turns an entity's state into records and back. Each read gives a new copy, which is what makes a rollback free. */
@@ -31,8 +35,12 @@ export class StateCodec {
   }
 
   async read(key: EntityKey, record: Uint8Array | undefined): Promise<unknown> {
-    // A copy here too, in case `state` returns the same object for every address.
-    if (!record) return superjsonEncoding.decode(this.#encode(key, this.#options.state()), this.#info);
+    return (await this.open(key, record)).state;
+  }
+
+  /** The state, with the body that it came from if that is not the stored one: a new state, or a migrated one. */
+  async open(key: EntityKey, record: Uint8Array | undefined): Promise<{ state: unknown; unstored?: Sink }> {
+    if (!record) return this.#copy(key, this.#options.state());
     const { head, body } = readRecord(record, nameOf(key), isStateHead);
     let stored: unknown;
     try {
@@ -40,26 +48,36 @@ export class StateCodec {
     } catch (cause) {
       throw cause instanceof DispatchError && cause.code === "resource-exhausted" ? cause : damaged(nameOf(key), cause);
     }
-    if (head.version === this.#version) return stored;
+    if (head.version === this.#version) return { state: stored };
     const { migrate } = this.#options;
     if (head.version < this.#version && migrate) {
       const migrated = await migrate(stored, head.version);
       // A forgotten `return` must not replace what was stored.
-      if (migrated !== undefined || stored === undefined) return migrated;
+      if (migrated !== undefined || stored === undefined) return this.#copy(key, migrated);
       throw new DispatchError("failed-precondition", `migrate gave nothing for ${nameOf(key)}; return the new state`);
     }
     const remedy = head.version < this.#version ? "give the entity a migrate function" : "update this code";
-    throw new DispatchError(
-      "failed-precondition",
-      `${nameOf(key)} is stored at version ${head.version}, and this code has ${this.#version}; ${remedy}`,
-    );
+    const message = `${nameOf(key)} is stored at version ${head.version}, and this code has ${this.#version}; ${remedy}`;
+    throw markOutage(new DispatchError("failed-precondition", message));
   }
 
-  write(key: EntityKey, state: unknown): Promise<Uint8Array> {
-    return writeRecord({ version: this.#version }, this.#encode(key, state));
+  /** In case `state` or `migrate` gives the same objects for every address. */
+  #copy(key: EntityKey, state: unknown): { state: unknown; unstored: Sink } {
+    const unstored = this.encode(key, state);
+    return { state: this.decode(unstored), unstored };
   }
 
-  #encode(key: EntityKey, state: unknown): Sink {
+  decode(body: Sink): unknown {
+    // The state may take the body's bytes for its own, and change them.
+    const files = body.files?.map((file) => (isBytes(file) ? file.slice() : file));
+    return superjsonEncoding.decode(new Sink(body.data, body.contentType, files), this.#info);
+  }
+
+  toRecord(body: Sink): Promise<Uint8Array> {
+    return writeRecord({ version: this.#version }, body);
+  }
+
+  encode(key: EntityKey, state: unknown): Sink {
     try {
       return checkBodySize(superjsonEncoding.encode(state, this.#info), this.#info.limits);
     } catch (cause) {
@@ -70,12 +88,4 @@ export class StateCodec {
       );
     }
   }
-}
-
-/** Makes a write to a state that will never be stored throw, as far as JavaScript allows. */
-export function freeze(value: unknown): unknown {
-  if (typeof value === "object" && value !== null && !ArrayBuffer.isView(value) && !Object.isFrozen(value)) {
-    for (const inner of Object.values(Object.freeze(value))) freeze(inner);
-  }
-  return value;
 }

@@ -1,5 +1,5 @@
 import { type ContextKey, packageKey } from "../core/context.ts";
-import { DispatchError, quote } from "../core/errors.ts";
+import { DispatchError, quote, toDispatchError } from "../core/errors.ts";
 
 /** Names one entity. */
 export interface EntityKey {
@@ -51,6 +51,14 @@ export const leadershipKey: ContextKey<Leadership | undefined> = /* @__PURE__ */
 
 export function nameOf({ entity, address }: EntityKey): string {
   return `${entity} at ${quote(address)}`;
+}
+
+export async function askStore<T>({ entity }: EntityKey, request: () => Promise<T>): Promise<T> {
+  try {
+    return await request();
+  } catch (error) {
+    throw toDispatchError(error, "unavailable", `the store of ${quote(entity)} failed`);
+  }
 }
 
 export function notCommitted(key: EntityKey, outcome: "conflict" | "fenced"): DispatchError {

@@ -1,18 +1,21 @@
 import type { Middleware } from "../core/dest.ts";
-import { DispatchError, quote } from "../core/errors.ts";
+import { DispatchError, quote, toDispatchError } from "../core/errors.ts";
 import { HeaderMap } from "../core/header-map.ts";
+import { outageOf, retryAfter } from "../core/outage.ts";
 import { isServerFault } from "./faults.ts";
 import { checkPositive } from "./limiters.ts";
 
 /** When {@link circuitBreaker} opens, and for how long. */
 export interface CircuitBreakerOptions {
-  /** Server faults in a row that open it. Default 5. */
+  /** Server faults or outages in a row that open it. Default 5. */
   failures?: number | undefined;
   /** Milliseconds until one call is let through to try. Default 10,000. */
   cooldown?: number | undefined;
 }
 
 const maxCircuits = 10_000;
+/** A proxy that asks for a day must not shut a service out for that long. */
+const longestRetryAfter = 300_000;
 
 /** Stops calling a service that keeps failing. While it is open, calls fail at once as `unavailable`. */
 export function circuitBreaker({ failures = 5, cooldown = 10_000 }: CircuitBreakerOptions = {}): Middleware {
@@ -39,13 +42,17 @@ export function circuitBreaker({ failures = 5, cooldown = 10_000 }: CircuitBreak
       const reply = await next(ctx, message);
       circuits.delete(service);
       return reply;
-    } catch (error) {
-      if (error instanceof DispatchError && !isServerFault(error)) {
-        if (error.code !== "cancelled") circuits.delete(service);
-      } else if (circuits.size < maxCircuits || circuits.has(service)) {
-        circuits.set(service, { count: (circuits.get(service)?.count ?? 0) + 1, openUntil: Date.now() + cooldown });
+    } catch (thrown) {
+      const error = toDispatchError(thrown);
+      const outage = outageOf(error);
+      if (outage ? outage === "down" : isServerFault(error)) {
+        const count = (circuits.get(service)?.count ?? 0) + 1;
+        const openUntil = Date.now() + Math.max(cooldown, Math.min(retryAfter(error) ?? 0, longestRetryAfter));
+        if (circuits.size < maxCircuits || circuits.has(service)) circuits.set(service, { count, openUntil });
       }
-      throw error;
+      // One caller's sign-in or rate limit says nothing of the service, either way.
+      else if (!outage && error.code !== "cancelled") circuits.delete(service);
+      throw thrown;
     }
   };
 }

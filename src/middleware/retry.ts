@@ -2,6 +2,7 @@ import { Context } from "../core/context.ts";
 import { type Invoke, idempotentHeader, type Middleware } from "../core/dest.ts";
 import { DispatchError } from "../core/errors.ts";
 import type { CallDetails, Message, Reply } from "../core/message.ts";
+import { outageOf, retryAfter } from "../core/outage.ts";
 import { type Backoff, backoffDelay, sleep } from "../core/timing.ts";
 
 /** How the calls to a procedure are repeated. */
@@ -50,15 +51,11 @@ class Budget {
   }
 }
 
-/** Milliseconds, from seconds or from an HTTP date. */
-function retryAfter(error: DispatchError): number | undefined {
-  const text = error.headers?.get("retry-after")?.trim();
-  const delay = text && (/^\d+(\.\d+)?$/.test(text) ? Number(text) * 1000 : Date.parse(text) - Date.now());
-  return typeof delay === "number" && !Number.isNaN(delay) ? Math.max(0, delay) : undefined;
-}
-
 function mayPass(error: DispatchError): boolean {
   if (error.code === "resource-exhausted") return retryAfter(error) !== undefined;
+  // A sign-in or a deployment takes longer than a caller waits.
+  const outage = outageOf(error);
+  if (outage) return outage === "down";
   // A handler that threw would most likely throw again.
   return (
     ["unavailable", "deadline-exceeded", "internal", "unknown"].includes(error.code) && error.reason !== "handler-threw"

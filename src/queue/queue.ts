@@ -1,4 +1,4 @@
-import type { ErrorCode } from "../core/errors.ts";
+import type { DispatchError, ErrorCode } from "../core/errors.ts";
 import type { Backoff } from "../core/timing.ts";
 
 /** How a queue treats a message that fails. */
@@ -9,6 +9,8 @@ export interface QueueOptions {
   backoff?: Partial<Backoff> | undefined;
   /** Milliseconds for each delivery. Default 30,000. */
   deliveryTimeout?: number | undefined;
+  /** Picks further errors, outages too, that make a message a dead letter at once, as `invalid-argument` does. */
+  isFinal?: ((error: DispatchError) => boolean) | undefined;
 }
 
 /** A message that was given up on. */
@@ -34,6 +36,8 @@ export interface QueueStatus {
   /** Messages not yet handled, including those in progress or between attempts. `undefined` where the platform does not say. */
   readonly waiting: number | undefined;
   readonly dead: number;
+  /** The outage that an outbox is waiting out. There is none while the browser itself is offline. */
+  readonly cause?: { readonly code: ErrorCode; readonly message: string } | undefined;
 }
 
 /** What every queue offers beside carrying messages. */

@@ -1,4 +1,4 @@
-import { Context, defaultTimeout } from "../core/context.ts";
+import { Context, type ContextKey, defaultTimeout, packageKey } from "../core/context.ts";
 import { type CallKind, type Dest, invoke } from "../core/dest.ts";
 import { amendError, DispatchError, toDispatchError } from "../core/errors.ts";
 import { HeaderMap } from "../core/header-map.ts";
@@ -7,9 +7,15 @@ import { isAsyncIterable, watchItems } from "../core/items.ts";
 import { checkBodySize, type Limits } from "../core/limits.ts";
 import type { Message, Reply } from "../core/message.ts";
 import { misuse } from "../core/options.ts";
+import { noteReceived } from "../core/outage.ts";
 import { Sink } from "../core/sink.ts";
 import type { Encoding, EncodingInfo } from "../encodings/encoding.ts";
 import type { CallOptions, ClientOptions, StreamOptions } from "./client-types.ts";
+
+/** Gives an id to a call that was given none, and sends it on. */
+type CallNamer = (ctx: Context, message: Message, send: (message: Message) => Promise<Reply>) => Promise<Reply>;
+
+export const callNamerKey: ContextKey<CallNamer | undefined> = /* @__PURE__ */ packageKey("call namer");
 
 /** What the calls of one client share. */
 export interface Target {
@@ -46,7 +52,7 @@ export class Caller {
       options.onHeaders?.(reply.headers ?? new HeaderMap());
       return kind === "unary" ? this.decode(reply.body) : undefined;
     } catch (error) {
-      throw this.decodeError(error);
+      throw noteReceived(this.decodeError(error));
     } finally {
       ctx.close();
     }
@@ -88,7 +94,10 @@ export class Caller {
           })
         : undefined,
     };
-    return invoke(dest, kind, ctx, message);
+    const namer = options.ctx && options.id === undefined && kind !== "stream" && ctx.get(callNamerKey);
+    return namer
+      ? namer(ctx, message, async (named) => invoke(dest, kind, ctx, named))
+      : invoke(dest, kind, ctx, message);
   }
 
   #encode(value: unknown): Sink {

@@ -2,11 +2,23 @@ import type { Context } from "../core/context.ts";
 import { DispatchError } from "../core/errors.ts";
 import { HeaderMap } from "../core/header-map.ts";
 import { isAsyncIterable, watchItems } from "../core/items.ts";
+import { noteReceived, outageOf, retryAfter } from "../core/outage.ts";
 import { backoffDelay, sleep } from "../core/timing.ts";
 import type { Caller } from "./caller.ts";
 import type { Stream, StreamOptions } from "./client-types.ts";
 
 const resumeBackoff = { first: 50, max: 5000 };
+
+const longestRetryAfter = 300_000;
+
+/** How long to wait before a stream is opened again, or `undefined` if it should fail. */
+function resumeDelay(error: DispatchError, failures: number, hasOpened: boolean): number | undefined {
+  const outage = outageOf(error);
+  // A caller who was never let in should hear so. One whose sign-in has expired since may yet renew it.
+  if (outage === "barred" ? !hasOpened : !outage && error.code !== "unavailable") return undefined;
+  const wait = backoffDelay(resumeBackoff, outage === "busy" || outage === "barred" ? failures + 5 : failures);
+  return wait + Math.min(retryAfter(error) ?? 0, longestRetryAfter);
+}
 
 /** The caller's end of a stream. */
 export function readStream(caller: Caller, input: unknown, options: StreamOptions = {}): Stream<unknown> {
@@ -16,9 +28,12 @@ export function readStream(caller: Caller, input: unknown, options: StreamOption
   async function* values(ctx: Context): AsyncGenerator<unknown> {
     // An item with no id would come twice after a resume, and a streamed input cannot be sent again.
     let resumable = true;
+    let hasOpened = false;
     for (let failures = 0; ; failures++) {
+      let isOpen = false;
       try {
         const reply = await caller.open(ctx, "stream", input, { ...options, lastEventId });
+        isOpen = true;
         let onHeaders = options.onHeaders;
         for await (const { body, eventId } of reply.items ?? []) {
           onHeaders?.(reply.headers ?? new HeaderMap());
@@ -27,16 +42,20 @@ export function readStream(caller: Caller, input: unknown, options: StreamOption
           resumable = eventId !== undefined;
           lastEventId = eventId ?? lastEventId;
           failures = 0;
+          hasOpened = true;
           ctx.stuckOn = undefined;
           yield value;
         }
         onHeaders?.(reply.headers ?? new HeaderMap());
         return;
       } catch (error) {
-        const isLost = error instanceof DispatchError && error.code === "unavailable";
-        if (!(options.resume && isLost && resumable) || isAsyncIterable(input)) throw error;
+        if (!(options.resume && resumable && error instanceof DispatchError) || isAsyncIterable(input)) throw error;
+        const delay = resumeDelay(error, failures, hasOpened);
+        if (delay === undefined) throw error;
+        // A quiet stream may have had no item, but one that was cut had been let in.
+        hasOpened ||= isOpen;
         ctx.stuckOn = error;
-        await sleep(ctx, backoffDelay(resumeBackoff, failures));
+        await sleep(ctx, delay);
       }
     }
   }
@@ -45,7 +64,7 @@ export function readStream(caller: Caller, input: unknown, options: StreamOption
     const ctx = caller.context(options, options.timeout);
     return watchItems(ctx, values(ctx), {
       map: (value) => value,
-      mapError: (error) => caller.decodeError(error),
+      mapError: (error) => noteReceived(caller.decodeError(error)),
       onEnd(outcome) {
         // Cancelling reaches a far end that is waiting, and ends an input that outlasts the answer.
         if (outcome !== "complete" || isAsyncIterable(input)) ctx.cancel();

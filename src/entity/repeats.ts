@@ -1,0 +1,77 @@
+// What an entity remembers of a call, so that a repeat gets the first reply.
+import type { Context } from "../core/context.ts";
+import { termsOf } from "../core/delivery-terms.ts";
+import { DispatchError, quote } from "../core/errors.ts";
+import { HeaderMap } from "../core/header-map.ts";
+import type { Message, Reply } from "../core/message.ts";
+import { wireBytes } from "../core/parts.ts";
+import { Sink } from "../core/sink.ts";
+import { isDerived } from "./derived-ids.ts";
+import { type CallHead, isCallHead, readRecord, writeRecord } from "./records.ts";
+import { digestOf } from "./sha256.ts";
+import { type EntityKey, nameOf } from "./store.ts";
+
+/** A call that has an id. */
+export interface KnownCall {
+  /** What its record is kept under. */
+  readonly id: string;
+  /** A digest of its argument. */
+  readonly input: string;
+}
+
+export async function identify({ id, body }: Message): Promise<KnownCall | undefined> {
+  if (id === undefined) return undefined;
+  const input = digestOf(await wireBytes(body));
+  // Whoever chose the parent's id can work out a derived one, and must not use it up with another argument.
+  return { id: isDerived(id) ? `${id}:${input}` : id, input };
+}
+
+export async function recordCall(
+  ctx: Context,
+  { id, input }: KnownCall,
+  { body }: Reply,
+  expires: number,
+): Promise<{ id: string; record: Uint8Array }> {
+  const { procedure, encoding } = ctx.call;
+  const headers = [...(ctx.ownHeaders ?? [])];
+  const head: CallHead = { procedure, encoding, contentType: body.contentType, headers, expires, input };
+  return { id, record: await writeRecord(head, body) };
+}
+
+/** For a message that a queue has tried before: how long ago it first did, with the wait in this entity's line. */
+function ageOf(ctx: Context): number {
+  const terms = termsOf(ctx.parent);
+  return terms?.age ? terms.age + terms.timeout - (ctx.timeLeft ?? 0) : 0;
+}
+
+/** The reply that this call has had already, or `undefined` if it is to run. */
+export function firstReply(
+  ctx: Context,
+  key: EntityKey,
+  call: KnownCall,
+  record: Uint8Array | undefined,
+  keepIds: number,
+): Reply | undefined {
+  const age = ageOf(ctx);
+  const id = quote(ctx.call.id ?? "");
+  const { head, body } = record ? readRecord(record, nameOf(key), isCallHead) : {};
+  if (!head || head.expires <= Date.now()) {
+    if (age < keepIds) return undefined;
+    throw new DispatchError(
+      "failed-precondition",
+      `this message was first tried ${age} ms ago, and ${nameOf(key)} remembers calls for ${keepIds} ms (keepIds). It may have been applied then, so it was not applied now`,
+      { reason: "id-expired" },
+    );
+  }
+  if (head.procedure !== ctx.call.procedure || head.encoding !== ctx.call.encoding) {
+    throw new DispatchError(
+      "already-exists",
+      `call id ${id} was used for ${quote(head.procedure)} in ${head.encoding}; give each call its own`,
+    );
+  }
+  if (head.input !== undefined && head.input !== call.input) {
+    const message = `call id ${id} came to ${nameOf(key)} again with another argument. It got the first reply and was not applied; give each call its own id`;
+    ctx.report(new DispatchError("already-exists", message, { reason: "id-reused" }));
+  }
+  return { body: new Sink(body?.slice(), head.contentType), headers: new HeaderMap(head.headers) };
+}
