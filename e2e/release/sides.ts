@@ -1,12 +1,14 @@
 // The two sides of each check: a release's own programs on its package, and the same programs on today's.
 import { createRequire } from "node:module";
 import { join } from "node:path";
+import { rolldown } from "rolldown";
 import { describe } from "vitest";
 import { lacksRelease, nameOf, releases, type Trees, treesOf } from "../../scripts/releases.ts";
 
 export class Side {
   readonly #release: string;
   readonly #tree: keyof Trees;
+  readonly #bundles = new Map<string, Promise<string>>();
 
   constructor(release: string, tree: keyof Trees) {
     this.#release = release;
@@ -27,6 +29,23 @@ export class Side {
   async load(...names: string[]) {
     const files = names.map((name) => (name.startsWith("isodispatch") ? this.resolve(name) : this.path(name)));
     return Object.assign({}, ...(await Promise.all(files.map((file) => import(file)))));
+  }
+
+  /** One ES module for a browser or workerd, with this side's package in it. */
+  bundle(file: string): Promise<string> {
+    if (!this.#bundles.has(file)) this.#bundles.set(file, this.#bundle(file));
+    return this.#bundles.get(file);
+  }
+
+  async #bundle(input: string): Promise<string> {
+    const resolveId = (name: string) => (name.startsWith("isodispatch") ? this.resolve(name) : undefined);
+    await using build = await rolldown({
+      input,
+      platform: "browser",
+      external: /^cloudflare:/,
+      plugins: [{ name: "side", resolveId }],
+    });
+    return (await build.generate({ format: "esm", codeSplitting: false })).output[0].code;
   }
 }
 
