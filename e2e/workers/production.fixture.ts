@@ -1,6 +1,6 @@
 // Acts out on local workerd what only Cloudflare's network does: overload, and an object that moves.
 import { Hono } from "hono";
-import { client, Dispatcher, entity, mount, service } from "isodispatch";
+import { client, Dispatcher, entity, mount, procedure, service } from "isodispatch";
 import { durableEntities, durableObjectOutbound, durableObjectSockets } from "isodispatch/cloudflare";
 import { acceptBatches, toHono } from "isodispatch/hono";
 import { acceptWebSockets } from "isodispatch/websocket";
@@ -13,7 +13,10 @@ const onError = ({ code, reason, message }, call) =>
 export const tally = entity(
   "tally",
   { state: () => ({ total: 0 }) },
-  { add: (by: number, ctx) => (ctx.state.total += by), read: (_: undefined, ctx) => ctx.state.total },
+  {
+    add: (by: number, ctx) => (ctx.state.total += by),
+    read: procedure({ readOnly: true }, (_, ctx) => ctx.state.total),
+  },
 );
 
 export const slow = service("slow", {

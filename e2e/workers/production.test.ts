@@ -75,6 +75,15 @@ describe("a stub's error", () => {
     expect((await get("/stub-calls"))[flags]).toBe(calls);
   });
 
+  test("marked overloaded makes a resuming stream wait long between tries", async () => {
+    const states = tallies(byFetch("/failing"))("overloaded+watch").watch.stream(undefined, {
+      resume: true,
+      timeout: 1500,
+    });
+    await expect(states.next()).rejects.toEqual(coded("deadline-exceeded"));
+    expect((await get("/stub-calls"))["overloaded+watch"] ?? 0).toBeLessThan(6);
+  });
+
   test.each([
     ["overloaded+socket", 429],
     ["retryable+socket", 503],
@@ -130,6 +139,19 @@ test("a watch that begins on a socket to a moved object reaches the new one", as
   const states = room.watch.stream(undefined, { resume: true, timeout: 15_000 });
   onTestFinished(() => void states.return());
   expect((await states.next()).value).toEqual({ total: 1 });
+});
+
+test("a read stores nothing in an object, whichever way it comes", async () => {
+  const address = unique();
+  const tables = async () => (await get(`/act/${address}?action=look`)).tables;
+  for (const [, connect] of ways) {
+    const room = tallies(connect(address))(address);
+    expect(await room.read()).toBe(0);
+    for await (const _ of room.watch.stream()) break;
+  }
+  expect(await tables()).toEqual([]);
+  await tallies()(address).add(1);
+  expect(await tables()).not.toEqual([]);
 });
 
 test("the error hook hears of work that the platform will end, and of no other", async () => {
