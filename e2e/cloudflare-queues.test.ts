@@ -1,9 +1,9 @@
-import { client, type Dest, Dispatcher, type Queue } from "isodispatch";
+import { client, createDest, type Dest, DispatchError, Dispatcher, HeaderMap, type Queue } from "isodispatch";
 import { cloudflareQueue, queueHandler, queueOutbound } from "isodispatch/cloudflare";
 import { fetchOutbound } from "isodispatch/fetch";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { coded } from "../src/test-support.ts";
-import type { probe } from "./fixtures/queue-worker.ts";
+import type { forgetful, probe } from "./fixtures/queue-worker.ts";
 import { eventually, unique } from "./suite/check.ts";
 import type { jobs } from "./suite/jobs.ts";
 import { queueCases, runQueueCase } from "./suite/queue-cases.ts";
@@ -133,6 +133,35 @@ test("a delivery after the last attempt runs nothing, and stays queued while the
   };
   await handler({ queue: "jobs", messages: [message] }, {}, { waitUntil() {} });
   expect([stored, settled]).toEqual([[expect.stringContaining("was not recorded")], [{ delaySeconds: 43_200 }]]);
+});
+
+test("an outage is waited out for longer than a failure, and for as long as Retry-After asks", async () => {
+  const items = [];
+  await jobsOf(queueOutbound({ send: async (item) => items.push(item) })).run.send({ key: "a" });
+  async function longestDelay(error: DispatchError): Promise<number> {
+    const delays = [];
+    const message = { id: "m", body: items[0], attempts: 1, retry: ({ delaySeconds }) => delays.push(delaySeconds) };
+    const handler = queueHandler(
+      createDest(() => Promise.reject(error)),
+      { queue: "jobs", deadLetters: "LETTERS" },
+    );
+    await handler({ queue: "jobs", messages: Array(50).fill(message) }, {}, { waitUntil() {} });
+    return Math.max(...delays);
+  }
+  const headers = new HeaderMap([["retry-after", "120"]]);
+  expect(await longestDelay(new DispatchError("internal"))).toBe(1);
+  expect(await longestDelay(new DispatchError("unavailable", "down", { reason: "not-delivered" }))).toBeGreaterThan(8);
+  expect(await longestDelay(new DispatchError("resource-exhausted", "busy", { headers }))).toBe(120);
+});
+
+test("a repeat that is older than keepIds is a dead letter, which can be replayed", async () => {
+  const address = unique();
+  const [queued, direct] = ["/jobs", "/rpc"].map((path) => client<typeof forgetful>("forgetful", at(path))(address));
+  const letter = async () => (await queue.deadLetters()).find(({ call }) => call?.address === address);
+  await queued.failOnce.send();
+  await expect.poll(letter).toMatchObject({ attempts: 2, error: coded("failed-precondition", /keepIds/) });
+  expect([await direct.runs(), await queue.replay([(await letter()).id])]).toEqual([1, 1]);
+  await eventually(() => direct.runs(), 2);
 });
 
 test.each([

@@ -42,6 +42,8 @@ export interface QueueBinding {
 export interface QueueMessage {
   readonly id: string;
   readonly body: unknown;
+  /** When it was sent. */
+  readonly timestamp?: Date | undefined;
   /** Counted from 1. */
   readonly attempts: number;
   ack(): void;

@@ -2,8 +2,9 @@ import { toUtf8 } from "../../src/core/bytes.ts";
 import { Context } from "../../src/core/context.ts";
 import type { Dest } from "../../src/core/dest.ts";
 import { DispatchError, messageOf, quote, toDispatchError } from "../../src/core/errors.ts";
+import { outageOf } from "../../src/core/outage.ts";
 import { backoffDelay } from "../../src/core/timing.ts";
-import { deliverQueued, isDead, type Queued, queuePolicy } from "../../src/queue/delivery.ts";
+import { deliverQueued, isDead, type Queued, queuePolicy, retryDelay } from "../../src/queue/delivery.ts";
 import { readItem } from "../../src/queue/item.ts";
 import type { QueueOptions } from "../../src/queue/queue.ts";
 import { lettersOf } from "./dead-letter-object.ts";
@@ -12,6 +13,8 @@ import type { DurableNamespace, QueueBatch, QueueMessage } from "./host.ts";
 import { queueTransport } from "./queue-outbound.ts";
 
 const longestDelaySeconds = 43_200;
+/** The platform counts an attempt even in an outage, so its backoff starts this many doublings on. */
+const outageHeadStart = 5;
 /** These two keep a letter within a row. Only a foreign value that grows as JSON can reach the second. */
 const longestError = 4096;
 const largestLetter = 1_000_000;
@@ -38,16 +41,20 @@ export function queueHandler(dest: Dest, options: QueueHandlerOptions): QueueHan
   const letters = lettersOf(options?.deadLetters, options?.queue);
   const policy = queuePolicy(options);
 
-  /** Resolves with whether the message may leave the platform's queue. */
-  async function consume(ctx: Context, from: string, { id, body, attempts }: QueueMessage): Promise<boolean> {
+  /** Resolves with the error that keeps the message in the platform's queue, if any. */
+  async function consume(
+    ctx: Context,
+    from: string,
+    { id, body, attempts, timestamp }: QueueMessage,
+  ): Promise<DispatchError | undefined> {
     const bytes = bytesOf(body);
     const item = decode(bytes);
-    const bury = async ({ code, message }: DispatchError, failures: number): Promise<true> => {
+    const bury = async ({ code, message }: DispatchError, failures: number): Promise<undefined> => {
       const sent = item instanceof DispatchError ? undefined : item.message;
       const call = sent && { service: sent.service, procedure: sent.procedure, address: sent.address };
       const error = { code, message: message.slice(0, longestError) };
       await letters.add({ id, call, attempts: failures, error, at: Date.now(), bytes }, ctx);
-      return true;
+      return undefined;
     };
     if (from !== options.queue) {
       const story = `it came from ${quote(from)}, so the platform gave up on it in ${quote(options.queue)}`;
@@ -55,23 +62,29 @@ export function queueHandler(dest: Dest, options: QueueHandlerOptions): QueueHan
     }
     // An item of a later format may yet meet a later release.
     if (item instanceof DispatchError)
-      return (item.code === "data-loss" || isDead(item, attempts, policy)) && bury(item, attempts);
+      return item.code === "data-loss" || isDead(item, attempts, policy) ? bury(item, attempts) : item;
     if (attempts - 1 >= policy.attempts)
       return bury(new DispatchError("unknown", "the outcome of its last attempt was not recorded"), attempts - 1);
-    const error = await deliverQueued(dest, item, attempts, policy.timeout, ctx);
-    return !error || (isDead(error, attempts, policy) && bury(error, attempts));
+    // The platform does not say when the first try was, but it cannot have been before the send.
+    const age = attempts > 1 && timestamp ? Math.max(1, Date.now() - timestamp.getTime()) : 0;
+    const error = await deliverQueued(dest, item, attempts, policy.timeout, ctx, age);
+    return error && isDead(error, attempts, policy) ? bury(error, attempts) : error;
   }
 
   return async (batch, env, execution) => {
     const ctx = new Context({ waitUntil: (work) => execution.waitUntil(work) }).set(envKey, env);
     const settle = async (message: QueueMessage): Promise<void> => {
+      const earlier = message.attempts - 1;
+      let delay: number;
       try {
-        if (await consume(ctx, batch.queue, message)) return message.ack();
+        const error = await consume(ctx, batch.queue, message);
+        if (!error) return message.ack();
+        delay = retryDelay(error, outageOf(error) ? earlier + outageHeadStart : earlier, policy);
       } catch (error) {
         console.error("isodispatch: cannot store a dead letter, so its message stays queued:", error);
+        delay = backoffDelay(policy.backoff, earlier);
       }
-      const seconds = Math.ceil(backoffDelay(policy.backoff, message.attempts - 1) / 1000);
-      message.retry({ delaySeconds: Math.min(seconds, longestDelaySeconds) });
+      message.retry({ delaySeconds: Math.min(Math.ceil(delay / 1000), longestDelaySeconds) });
     };
     await Promise.all(batch.messages.map(settle));
   };

@@ -1,16 +1,26 @@
 import { setImmediate } from "node:timers/promises";
-import { Context } from "../../src/core/context.ts";
+import { Context, longestTimeout } from "../../src/core/context.ts";
 import type { Dest } from "../../src/core/dest.ts";
 import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
 import { randomId } from "../../src/core/ids.ts";
 import type { Limits } from "../../src/core/limits.ts";
+import { outageOf } from "../../src/core/outage.ts";
 import { backoffDelay } from "../../src/core/timing.ts";
-import { deliverQueued, isDead, type Queued, type QueuePolicy } from "../../src/queue/delivery.ts";
+import {
+  deliverQueued,
+  isDead,
+  isFinal,
+  patienceFor,
+  type Queued,
+  type QueuePolicy,
+  retryDelay,
+} from "../../src/queue/delivery.ts";
 import { DeliveryScope } from "./delivery-scope.ts";
+import { ageOf, type History, historyAfter, readHistory } from "./history.ts";
 import { readYarpcItem } from "./item.ts";
 import type { Link } from "./link.ts";
 import { deadLetterHead } from "./queue.ts";
-import { type Entry, evaluate, keysOf, readEntry, retryHead, turnScript } from "./scripts.ts";
+import { type Entry, evaluate, keysOf, listScript, readEntry, retryHead, turnScript } from "./scripts.ts";
 
 export interface ConsumerSettings {
   readonly queueKey: string;
@@ -26,17 +36,22 @@ export interface ConsumerSettings {
   readonly onError: (error: DispatchError) => void;
 }
 
-/** What becomes of an entry: for a retry, its delay and new head; for a dead letter, its id and head. */
-type Outcome = readonly [kind: "done" | "retry" | "dead", detail: string, head: string];
+/** What becomes of an entry: for a retry, its delay, new head and history; for a dead letter, its id and head. */
+type Outcome = readonly [kind: "done" | "retry" | "dead", detail: string, head: string, history: string];
+
+type Listing = [entries: Uint8Array[], histories: Uint8Array[], now: number];
+type Turn = [...Listing, listed: number, retryIn: number];
 
 /** Takes turns with Redis, one at a time. Each reports all that has finished and fills every free place. */
 export class Consumer {
+  /** The outage that the latest delivery met, if it met one. */
+  outage: DispatchError | undefined;
   readonly #settings: ConsumerSettings;
   readonly #dest: Dest;
   readonly #list: string;
   readonly #keys: string[];
   readonly #deliveries = new Context();
-  readonly #running = new Set<Entry>();
+  readonly #running = new Map<Entry, History>();
   /** Finished, and kept until Redis has confirmed that it knows. */
   readonly #finished = new Map<Entry, Outcome>();
   /** Handlers that run on past their deadline. Their entries are settled, but they keep their places. */
@@ -71,6 +86,9 @@ export class Consumer {
       await this.#rest(pause);
     }
     clearTimeout(this.#stallReport);
+    // What is cut short loses no attempt, but may have run.
+    for (const [entry, history] of this.#running)
+      this.#finished.set(entry, ["retry", "0", retryHead(entry.failures, entry.ticket), historyAfter(history)]);
     this.#deliveries.cancel(new DispatchError("cancelled", "the Redis inbound has stopped"));
     // If Redis is away, what is left in the list is reclaimed when the lease ends.
     await this.#exchange("leave", 0).catch((error) => onError(toDispatchError(error)));
@@ -98,8 +116,8 @@ export class Consumer {
     const reclaims = performance.now() >= this.#reclaimAt;
     if (reclaims) this.#reclaimAt = performance.now() + interval;
     const room = this.#stopping ? 0 : this.#room();
-    const [taken, listed, retryIn] = await this.#exchange(reclaims ? "reclaim" : "take", room);
-    for (const bytes of taken) this.#begin(readEntry(bytes));
+    const [taken, histories, now, listed, retryIn] = await this.#exchange(reclaims ? "reclaim" : "take", room);
+    for (const [n, bytes] of taken.entries()) this.#begin(readEntry(bytes), readHistory(histories[n], now));
     if (!this.#stopping && listed > this.#running.size + this.#finished.size) await this.#adopt();
     const pause = this.#reclaimAt - performance.now();
     if (taken.length === room) return pause;
@@ -107,40 +125,42 @@ export class Consumer {
     return retryIn < 0 ? pause : Math.min(pause, retryIn);
   }
 
-  async #exchange(mode: "take" | "reclaim" | "leave", room: number): Promise<[Uint8Array[], number, number]> {
+  async #exchange(mode: "take" | "reclaim" | "leave", room: number): Promise<Turn> {
     const reported = [...this.#finished];
     // One orphan at a time, so that an item that kills consumers does not take the same neighbours down again.
-    const orphanRoom = [...this.#running].some(({ isOrphan }) => isOrphan) ? "0" : "1";
+    const orphanRoom = [...this.#running.keys()].some(({ isOrphan }) => isOrphan) ? "0" : "1";
     const args: (string | Uint8Array)[] = [
       String(this.#settings.lease),
       String(room),
       `${randomId()}-`,
       orphanRoom,
       mode,
+      String(Math.ceil(Math.min(patienceFor(this.#settings.policy.timeout), longestTimeout))),
     ];
     for (const [{ bytes, item }, outcome] of reported)
       args.push(bytes, ...outcome, String(bytes.length - item.length + 1));
     const answer = await this.#settings.link.command(evaluate(turnScript, this.#keys, args));
     for (const [entry] of reported) this.#finished.delete(entry);
-    return answer as [Uint8Array[], number, number];
+    return answer as Turn;
   }
 
   /** Begins the entries that were taken by a turn whose answer was lost. */
   async #adopt(): Promise<void> {
-    const listed = (await this.#settings.link.command(["LRANGE", this.#list, "0", "-1"])) as Uint8Array[];
-    const known = new Set([...this.#running, ...this.#finished.keys()].map(({ head }) => head));
-    for (const entry of listed.toReversed().map(readEntry))
-      if (!known.has(entry.head) && this.#room() > 0) this.#begin(entry);
+    const [listed, histories, now] = (await this.#settings.link.command(evaluate(listScript, this.#keys))) as Listing;
+    const known = new Set([...this.#running.keys(), ...this.#finished.keys()].map(({ head }) => head));
+    for (const [n, entry] of [...listed.map(readEntry).entries()].reverse())
+      if (!known.has(entry.head) && this.#room() > 0) this.#begin(entry, readHistory(histories[n], now));
   }
 
-  #begin(entry: Entry): void {
+  #begin(entry: Entry, history: History): void {
     if (this.#stopping) return;
-    this.#running.add(entry);
+    this.#running.set(entry, history);
     const scope = new DeliveryScope(this.#deliveries);
-    void this.#handle(entry, scope.ctx).then((outcome) => {
+    void this.#handle(entry, history, scope.ctx).then((outcome) => {
+      if (!outcome) return;
       this.#running.delete(entry);
-      if (outcome && scope.isOverrun) void this.#keepPlace(scope);
-      if (outcome) this.#finished.set(entry, outcome);
+      this.#finished.set(entry, outcome);
+      if (scope.isOverrun) void this.#keepPlace(scope);
       this.#notify();
     });
   }
@@ -161,13 +181,20 @@ export class Consumer {
     this.#notify();
   }
 
-  async #handle({ item, ticket, failures, isOrphan }: Entry, ctx: Context): Promise<Outcome | undefined> {
+  /** Gives nothing for a delivery that the stop cut short. */
+  async #handle(
+    { item, ticket, failures, isOrphan }: Entry,
+    history: History,
+    ctx: Context,
+  ): Promise<Outcome | undefined> {
     const { policy, limits } = this.#settings;
+    const forget = history.isStored ? "forget" : "";
     let queued: Queued | undefined;
     const dead = ({ code, message }: DispatchError, attempts: number): Outcome => {
       const sent = queued?.message;
       const call = sent && { service: sent.service, procedure: sent.procedure, address: sent.address };
-      return ["dead", ticket, deadLetterHead({ id: ticket, call, attempts, error: { code, message }, at: Date.now() })];
+      const letter = { id: ticket, call, attempts, error: { code, message }, at: Date.now() };
+      return ["dead", ticket, deadLetterHead(letter), forget];
     };
     const attempt = failures + 1;
     try {
@@ -177,11 +204,14 @@ export class Consumer {
     }
     if (isOrphan && failures >= policy.attempts)
       return dead(new DispatchError("aborted", "its consumer died, or lost its lease, while handling it"), failures);
-    const error = await deliverQueued(this.#dest, queued, attempt, policy.timeout, ctx);
-    if (!error) return ["done", "", ""];
+    const error = await deliverQueued(this.#dest, queued, attempt, policy.timeout, ctx, ageOf(history));
+    const isOutage = Boolean(error && outageOf(error));
+    this.outage = isOutage ? error : undefined;
+    if (!error) return ["done", "", "", forget];
     if (this.#stopping?.cancelled) return undefined;
-    if (isDead(error, attempt, policy)) return dead(error, attempt);
-    return ["retry", String(Math.ceil(backoffDelay(policy.backoff, failures))), retryHead(attempt, ticket)];
+    if (isOutage ? isFinal(error, policy) : isDead(error, attempt, policy)) return dead(error, attempt);
+    const delay = Math.ceil(retryDelay(error, isOutage ? history.outages : failures, policy));
+    return ["retry", String(delay), retryHead(isOutage ? failures : attempt, ticket), historyAfter(history, error)];
   }
 
   /** Waits for the list to have an item. Moving its tail to its tail takes nothing, so nothing can be lost here. */

@@ -74,8 +74,14 @@ export function redisInbound(options: RedisInboundOptions): RedisInbound {
     if (!given) ctx.close();
   }
 
+  const queue = redisQueue(options, link, () => state);
   return {
-    ...redisQueue(options, link, () => state),
+    ...queue,
+    async status() {
+      const status = await queue.status();
+      const outage = state === "running" && status.waiting !== 0 && consumer?.outage;
+      return outage ? { ...status, cause: { code: outage.code, message: outage.message } } : status;
+    },
     async start(dest) {
       if (state !== "idle") throw new DispatchError("failed-precondition", "a Redis inbound starts only once");
       const limits = resolveLimits(options.limits, dest.limits);

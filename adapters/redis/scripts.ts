@@ -3,6 +3,7 @@
 // The queue's own list holds only yarpc items. An item that leaves it becomes an entry:
 //   "1 <mark> <failures> <ticket> <item>"
 // 1 is the format. The mark is "o" for an orphan, whose consumer died, else "q". The ticket is unique and lasting.
+// An entry that has been tried also has a history, under its ticket.
 // A dead letter is a line of JSON and then the item.
 import { DispatchError } from "../../src/core/errors.ts";
 import { randomId } from "../../src/core/ids.ts";
@@ -35,7 +36,7 @@ export function retryHead(failures: number, ticket: string): string {
 export function keysOf(queueKey: string): string[] {
   if (typeof queueKey !== "string" || !queueKey)
     throw new DispatchError("invalid-argument", "a Redis queue needs a queueKey");
-  const names = ["retries", "orphans", "consumers", "watch", "dead", "dead-order"];
+  const names = ["retries", "orphans", "consumers", "watch", "histories", "dead", "dead-order"];
   return [queueKey, ...names.map((name) => `${queueKey}:v1:${name}`)];
 }
 
@@ -49,10 +50,19 @@ export function evaluate(
 }
 
 const prelude = `
-local queue, retries, orphans, consumers, watch, dead, deadOrder, mine = unpack(KEYS)
+local queue, retries, orphans, consumers, watch, histories, dead, deadOrder, mine = unpack(KEYS)
 local call = redis.call
 local time = call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
+`;
+
+const historyHelpers = `
+local function ticketOf(entry) return entry:match('^1 [oq] %d+ (%S+) ') or '' end
+local function historiesOf(entries)
+  local found = {}
+  for n, entry in ipairs(entries) do found[n] = call('HGET', histories, ticketOf(entry)) or '' end
+  return found
+end
 `;
 
 /** Takes the longest length and an item. It gives 0 if the list is full. */
@@ -61,19 +71,23 @@ return redis.call('LPUSH', KEYS[1], ARGV[2])`;
 
 /**
  * A consumer's whole turn: it renews its lease, settles entries, reclaims and takes more.
- * It gives the entries taken, the length of the processing list and the milliseconds until a retry is due, or -1.
+ * It gives the entries taken, the histories of the first of them, the time, the length of the processing list
+ * and the milliseconds until a retry is due, or -1.
  */
-export const turnScript: string = `${prelude}
+export const turnScript: string = `${prelude}${historyHelpers}
 local lease, room, tickets, orphanRoom, mode = tonumber(ARGV[1]), tonumber(ARGV[2]), ARGV[3], ARGV[4], ARGV[5]
+local longestDelivery = tonumber(ARGV[6])
 -- Redis lets a script that began with a removal go on past maxmemory, so a full queue can still be emptied.
 call('ZREM', consumers, mine)
 call('ZADD', consumers, now + lease, mine)
 
-for i = 6, #ARGV, 5 do
-  local entry, outcome, detail, head, itemAt = unpack(ARGV, i, i + 4)
+for i = 7, #ARGV, 6 do
+  local entry, outcome, detail, head, history, itemAt = unpack(ARGV, i, i + 5)
   -- An entry that was reclaimed, or settled by a turn whose answer was lost, is no longer ours.
   if call('LREM', mine, -1, entry) == 1 then
+    if history == 'forget' then call('HDEL', histories, ticketOf(entry)) end
     if outcome == 'retry' then
+      call('HSET', histories, ticketOf(head), history)
       call('ZADD', retries, now + detail, head .. entry:sub(itemAt))
     elseif outcome == 'dead' then
       call('HSET', dead, detail, head .. entry:sub(itemAt))
@@ -86,7 +100,7 @@ if mode == 'leave' then
   for _, entry in ipairs(call('LRANGE', mine, 0, -1)) do call('ZADD', retries, 0, entry) end
   call('DEL', mine)
   call('ZREM', consumers, mine)
-  return {{}, 0, -1}
+  return {{}, {}, now, 0, -1}
 end
 
 if mode == 'reclaim' then
@@ -95,8 +109,13 @@ if mode == 'reclaim' then
   call('SET', watch, since, 'PX', math.ceil(lease / 2))
   if now - since >= lease / 2 then
     for _, list in ipairs(call('ZRANGEBYSCORE', consumers, '-inf', now, 'LIMIT', 0, 10)) do
+      -- What a dead consumer had not settled began at most one delivery before it was last heard from.
+      local triedAt = string.format('0 %d', call('ZSCORE', consumers, list) - lease - longestDelivery)
       for entry in function() return call('RPOP', list) or nil end do
         local failures, rest = entry:match('^1 [oq] (%d+) ()')
+        if failures and not historiesOf({entry})[1]:match(' [1-9]') then
+          call('HSET', histories, ticketOf(entry), triedAt)
+        end
         call('LPUSH', orphans, failures and '1 o ' .. (failures + 1) .. ' ' .. entry:sub(rest) or entry)
       end
       call('ZREM', consumers, list)
@@ -117,11 +136,17 @@ for _, entry in ipairs(call('ZRANGEBYSCORE', retries, '-inf', now, 'LIMIT', 0, r
   take(entry)
   call('ZREM', retries, entry)
 end
+local known = historiesOf(taken)
 if room > #taken then
   for n, item in ipairs(call('RPOP', queue, room - #taken) or {}) do take('1 q 0 ' .. tickets .. n .. ' ' .. item) end
 end
 local due = call('ZRANGE', retries, 0, 0, 'WITHSCORES')[2]
-return {taken, call('LLEN', mine), due and math.max(0, due - now) or -1}`;
+return {taken, known, now, call('LLEN', mine), due and math.max(0, due - now) or -1}`;
+
+/** Gives a consumer's entries, newest first, their histories and the time. */
+export const listScript: string = `${prelude}${historyHelpers}
+local entries = call('LRANGE', mine, 0, -1)
+return {entries, historiesOf(entries), now}`;
 
 /** Gives the numbers of waiting messages and of dead letters. */
 export const statusScript: string = `${prelude}
@@ -151,6 +176,7 @@ for i = 2, #ARGV do
   call('ZREM', deadOrder, id)
   local letter = call('HGET', dead, id)
   if letter then
+    call('HDEL', histories, id)
     if ARGV[1] == 'replay' then
       call('ZADD', retries, now, '1 q 0 ' .. id .. ' ' .. letter:sub(letter:find('\\n', 1, true) + 1))
     end
