@@ -10,7 +10,7 @@ import type { Compressor } from "../../src/compression/compressor.ts";
 import { DispatchError } from "../../src/core/errors.ts";
 import { type Limits, overLimit } from "../../src/core/limits.ts";
 import { Sink } from "../../src/core/sink.ts";
-import { discard } from "../../src/http/body.ts";
+import { bodyOf, discard } from "../../src/http/body.ts";
 import { protoContentType } from "../protobuf/sink.ts";
 
 /** Connect's streams and all of gRPC-Web put each message in an envelope. Connect's unary calls do not. */
@@ -42,7 +42,7 @@ export function envelope(flags: number, plain: Uint8Array, packed?: Uint8Array):
 
 /** Safari's streams are not async iterable. */
 async function* chunksOf(source: Request | Response): AsyncGenerator<Uint8Array> {
-  const reader = source.body?.getReader();
+  const reader = bodyOf(source)?.getReader();
   if (!reader) return;
   try {
     for (let read = await reader.read(); !read.done; read = await reader.read()) yield read.value;

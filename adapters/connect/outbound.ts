@@ -6,15 +6,18 @@ import type { Compressor } from "../../src/compression/compressor.ts";
 import { Context } from "../../src/core/context.ts";
 import { type CallKind, cannotCarry, checkMessageSize, createDest } from "../../src/core/dest.ts";
 import { DispatchError, outcomeUnknown, quote } from "../../src/core/errors.ts";
-import { HeaderMap, resolveHeaders } from "../../src/core/header-map.ts";
+import { HeaderMap } from "../../src/core/header-map.ts";
 import { watchItems } from "../../src/core/items.ts";
-import { checkHeaderSize, resolveLimits } from "../../src/core/limits.ts";
+import { resolveLimits } from "../../src/core/limits.ts";
 import type { Message } from "../../src/core/message.ts";
 import { Sink } from "../../src/core/sink.ts";
 import type { Outbound } from "../../src/dispatcher/lifecycle.ts";
 import { escapeHeader, formatBaggage } from "../../src/http/header-text.ts";
 import { fieldHeaders } from "../../src/http/wire.ts";
+import { countStream } from "../fetch/connections.ts";
+import { outboundHeaders } from "../fetch/headers.ts";
 import { type FetchOutboundOptions, networkError, post } from "../fetch/outbound.ts";
+import { requestStream } from "../fetch/stream-support.ts";
 import { asMethod, isOneway, procedureName, streamsInput, streamsOutput } from "../protobuf/method.ts";
 import { compressionHeaders, envelope, onlyOne } from "./envelopes.ts";
 import { fromConnectError } from "./errors.ts";
@@ -99,8 +102,7 @@ export function connectOutbound(options: ConnectOutboundOptions): Outbound {
     const method = methodOf(message);
     checkCarried(method, message, kind);
     checkMessageSize(parent, message, limits);
-    const common = options.headers && (await resolveHeaders(options.headers));
-    if (common) checkHeaderSize(limits, common);
+    const common = options.headers && (await outboundHeaders(parent, options.headers, limits, false));
     const isBare = protocol === "connect" && !streamsOutput(method);
     const expected: Expected = { protocol, isBare, isBinary: message.encoding === "proto", compressor, limits };
     const plain = message.body.bytes();
@@ -129,14 +131,19 @@ export function connectOutbound(options: ConnectOutboundOptions): Outbound {
 
     let response: Response | undefined;
     try {
-      response = await post({ url, fetch: custom }, init);
+      const send = () => post({ url, fetch: custom }, init);
+      response = await (kind === "stream" ? requestStream(ctx, custom, send) : send());
       const headers = new HeaderMap();
       const messages = readReply(response, expected, headers);
       if (kind === "stream") {
+        const uncount = countStream(response);
         const items = watchItems(ctx, messages, {
           map: (item) => item,
           mapError: readFailure,
-          onEnd: (outcome) => end(outcome === "complete"),
+          onEnd(outcome) {
+            uncount();
+            end(outcome === "complete");
+          },
         });
         return { body: new Sink(), headers, items };
       }

@@ -12,7 +12,9 @@ import { parseBaggage, unescapeHeader } from "../../src/http/header-text.ts";
 import { fieldHeaders } from "../../src/http/wire.ts";
 import { cors } from "../hono/cors.ts";
 import { requestContext } from "../hono/host.ts";
+import { reportLateHeaders, rereadRequest, throughHono } from "../hono/surroundings.ts";
 import type { ToHonoOptions } from "../hono/to-hono.ts";
+import { pathNames } from "../hono/url-parts.ts";
 import { asMethod, isOneway, procedureName } from "../protobuf/method.ts";
 import { writeMessage } from "../protobuf/sink.ts";
 import { compressionHeaders } from "./envelopes.ts";
@@ -82,7 +84,8 @@ export function toConnect(dispatcher: Dispatcher, options: ToConnectOptions = {}
       const call = callOf(request, dialect, target);
       parseBaggage(request.headers.get("baggage") ?? "", ctx.baggage);
       checkHeaderSize(limits, call.headers, ctx.baggage);
-      const received = await ctx.race(readInput(request, dialect, method, compressors, limits));
+      const readable = request.bodyUsed ? await ctx.race(rereadRequest(c)) : request;
+      const received = await ctx.race(readInput(readable, dialect, method, compressors, limits));
       const message = { ...call, ...received, descriptor: method };
       checkMessageSize(ctx, message, limits);
       const reply = await invoke(dispatcher, kind, ctx, message);
@@ -90,6 +93,7 @@ export function toConnect(dispatcher: Dispatcher, options: ToConnectOptions = {}
         // A handler may answer before it has read all its input.
         const onEnd = () => void received.input?.[Symbol.asyncIterator]().return?.();
         const items = watchItems(ctx, reply.items, { map: (item) => item, onEnd });
+        reportLateHeaders(c, ctx);
         return await streamResponse(ctx, reply, items, asker);
       }
       ctx.close();
@@ -106,11 +110,13 @@ export function toConnect(dispatcher: Dispatcher, options: ToConnectOptions = {}
   }
 
   return new Hono().all("/:type/:method", async (c, next) => {
-    const target = find(`${c.req.param("type")}::${c.req.param("method")}`, c.req.header("rpc-service"));
+    const target = find(pathNames(c).join("::"), c.req.header("rpc-service"));
     if (!target) return next();
-    if (!withCors) return answer(c, target);
+    const respond = () => throughHono(c, () => answer(c, target));
+    if (!withCors) return respond();
     await withCors(c, async () => {
-      c.res = await answer(c, target);
+      const response = await respond();
+      if (!c.finalized) c.res = response;
     });
     return c.res;
   });

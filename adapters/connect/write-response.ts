@@ -8,6 +8,7 @@ import { type DispatchError, toDispatchError } from "../../src/core/errors.ts";
 import { HeaderMap } from "../../src/core/header-map.ts";
 import type { Reply, StreamItem } from "../../src/core/message.ts";
 import type { Sink } from "../../src/core/sink.ts";
+import { unbufferedHeaders } from "../../src/http/write-response.ts";
 import { compressionHeaders, envelope } from "./envelopes.ts";
 import { toConnectError } from "./errors.ts";
 import { splitTrailers } from "./metadata.ts";
@@ -65,8 +66,8 @@ export async function streamResponse(
   let first: IteratorResult<StreamItem> | undefined = await source.next();
   const sent = new HeaderMap(reply.headers);
   const [head] = splitTrailers(sent);
-  head.set("cache-control", "no-store, no-transform");
-  head.set("x-accel-buffering", "no");
+  for (const [name, value] of Object.entries(unbufferedHeaders))
+    if (name !== "etag" || !head.has(name)) head.set(name, value);
   let isOpen = true;
 
   const nextEnvelope = async (): Promise<[bytes: Uint8Array, isLast: boolean]> => {

@@ -2,36 +2,47 @@ import { Calling } from "../../src/channel/calling.ts";
 import { CANCEL, type CalleeFrame, ERROR, REPLY } from "../../src/channel/frames.ts";
 import { batchSize, largestPacket, type Packet, sizeOf } from "../../src/channel/packet.ts";
 import { FrameWriter } from "../../src/channel/writer.ts";
-import { createDest, invoke } from "../../src/core/dest.ts";
+import { Context } from "../../src/core/context.ts";
+import { type CallKind, createDest, invoke } from "../../src/core/dest.ts";
 import { type DispatchError, outcomeUnknown } from "../../src/core/errors.ts";
-import { resolveHeaders } from "../../src/core/header-map.ts";
+import type { HeaderMap } from "../../src/core/header-map.ts";
 import { randomId } from "../../src/core/ids.ts";
 import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import type { Message } from "../../src/core/message.ts";
+import type { Message, Reply } from "../../src/core/message.ts";
 import type { Outbound } from "../../src/dispatcher/lifecycle.ts";
 import { framesOf, packetBytes } from "../../src/http/batch.ts";
+import { bodyOf } from "../../src/http/body.ts";
 import { readHead } from "../../src/http/read-response.ts";
 import { readRecords } from "../../src/http/records.ts";
 import { batchContentType } from "../../src/http/wire.ts";
 import { commonHeaders } from "../../src/http/write-request.ts";
+import { outboundHeaders } from "./headers.ts";
 import { type FetchOutboundOptions, fetchOutbound, networkError, post } from "./outbound.ts";
 import { failure, isSuccess } from "./response.ts";
+import { fetchStreams } from "./stream-support.ts";
 
-/** The calls of one turn of the event loop. */
+/** The calls of one turn of the event loop that have the same outbound headers. */
 class Batch {
   readonly calling: Calling;
-  isSent = false;
   count = 0;
   size = 0;
   readonly #id = randomId();
   readonly #options: FetchOutboundOptions;
   readonly #limits: Limits;
   readonly #first: Message;
+  readonly #common: HeaderMap | undefined;
+  readonly #onSent: () => void;
   readonly #abandon = new AbortController();
   #requests = 0;
   #hasUnsentCalls = false;
 
-  constructor(options: FetchOutboundOptions, limits: Limits, first: Message) {
+  constructor(
+    options: FetchOutboundOptions,
+    limits: Limits,
+    first: Message,
+    common: HeaderMap | undefined,
+    onSent: () => void,
+  ) {
     const writer = new FrameWriter(
       (packet) => void this.#send(packet),
       () => 0,
@@ -43,33 +54,35 @@ class Batch {
     this.#options = options;
     this.#limits = limits;
     this.#first = first;
+    this.#common = common;
+    this.#onSent = onSent;
   }
 
   async #send(packet: Packet): Promise<void> {
     const isCancel = !this.#hasUnsentCalls;
     this.#hasUnsentCalls = false;
-    this.isSent = true;
+    this.#onSent();
     let error: DispatchError | undefined;
     this.#requests++;
+    // Nobody waits for the response any more.
+    if (this.calling.size === 0) this.#abandon.abort();
+    const cancelling = isCancel ? new Context({ timeout: 5000 }) : undefined;
     try {
-      await this.#exchange(packet, isCancel);
+      await this.#exchange(packet, (cancelling ?? this.#abandon).signal);
     } catch (thrown) {
       error = networkError(String(this.#options.url), thrown);
     }
+    cancelling?.close();
     if (--this.#requests === 0 || (error && !isCancel))
       this.calling.failAll(() => (isCancel ? undefined : error) ?? outcomeUnknown("the batch's response was cut"));
   }
 
-  async #exchange(packet: Packet, isCancel: boolean): Promise<void> {
-    // Nobody waits for the response any more.
-    if (this.calling.size === 0) this.#abandon.abort();
-    const { headers: source } = this.#options;
+  async #exchange(packet: Packet, signal: AbortSignal): Promise<void> {
     const headers = {
-      ...commonHeaders(source && (await resolveHeaders(source))),
+      ...commonHeaders(this.#common),
       "content-type": batchContentType,
       "rpc-batch": this.#id,
     };
-    const signal = isCancel ? AbortSignal.timeout(5000) : this.#abandon.signal;
     const response = await post(this.#options, {
       method: "POST",
       headers,
@@ -78,8 +91,9 @@ class Batch {
       signal,
     });
     const head = readHead(response.headers);
-    if (!isSuccess(response, head, this.#first)) throw await failure(response, head, this.#first, this.#limits);
-    const reader = response.body?.getReader();
+    if (!isSuccess(response, head, this.#first, batchContentType))
+      throw await failure(response, head, this.#first, this.#limits);
+    const reader = bodyOf(response)?.getReader();
     const next = async () => (await reader?.read())?.value;
     for await (const [, bytes] of readRecords(next, {
       ...this.#limits,
@@ -96,20 +110,37 @@ const largestBatch = batchSize / 2;
 
 /**
  * Like `fetchOutbound`, but the calls of one turn of the event loop share a request. Each keeps its own deadline,
- * headers, error and cancellation, and is answered as soon as it is done. The server needs `acceptBatches()`.
+ * headers, error and cancellation, and is answered as soon as it is done. Calls for which `options.headers` gives
+ * different results go in different requests. The server needs `acceptBatches()`.
  */
 export function batchingFetchOutbound(options: FetchOutboundOptions): Outbound {
   const single = fetchOutbound(options);
   const limits = resolveLimits(options.limits);
-  let batch: Batch | undefined;
-  const dest = createDest((ctx, message, kind) => {
-    const size = sizeOf(message.body);
-    if (kind === "stream" || size > largestBatch) return invoke(single, kind, ctx, message);
-    if (!batch || batch.isSent || batch.count >= limits.maxBatchCalls || batch.size + size > largestBatch)
-      batch = new Batch(options, limits, message);
+  /** By their headers, since proxies and Hono middleware see only those of the request. */
+  const unsent = new Map<string, Batch>();
+
+  function join(ctx: Context, message: Message, kind: CallKind, size: number, common?: HeaderMap): Promise<Reply> {
+    const key = common ? JSON.stringify([...common]) : "";
+    let batch = unsent.get(key);
+    if (!batch || batch.count >= limits.maxBatchCalls || batch.size + size > largestBatch) {
+      batch = new Batch(options, limits, message, common, () => unsent.get(key) === batch && unsent.delete(key));
+      unsent.set(key, batch);
+    }
     batch.count++;
     batch.size += size;
-    return batch.calling.start(ctx, message, kind);
+    const reply = batch.calling.start(ctx, message, kind);
+    // A batch whose first call was refused is never sent, and on Workers a later request may not use it.
+    if (batch.count === 1 && batch.calling.size === 0) unsent.delete(key);
+    return reply;
+  }
+
+  const dest = createDest((ctx, message, kind) => {
+    const size = sizeOf(message.body);
+    // If the response cannot be read as it comes, each answer would wait for the slowest.
+    if (kind === "stream" || size > largestBatch || fetchStreams(options.fetch) === false)
+      return invoke(single, kind, ctx, message);
+    if (!options.headers) return join(ctx, message, kind, size);
+    return outboundHeaders(ctx, options.headers, limits, true).then((common) => join(ctx, message, kind, size, common));
   });
   return { ...single, ...dest };
 }

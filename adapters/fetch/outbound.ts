@@ -3,15 +3,17 @@ import type { Compressor } from "../../src/compression/compressor.ts";
 import { Context } from "../../src/core/context.ts";
 import { cannotCarry, checkMessageSize, createDest } from "../../src/core/dest.ts";
 import { DispatchError, messageOf, notDelivered, outcomeUnknown, quote } from "../../src/core/errors.ts";
-import { type HeaderSource, resolveHeaders } from "../../src/core/header-map.ts";
-import { checkBodySize, checkHeaderSize, type Limits, resolveLimits } from "../../src/core/limits.ts";
+import type { HeaderSource } from "../../src/core/header-map.ts";
+import { checkBodySize, type Limits, resolveLimits } from "../../src/core/limits.ts";
 import { wireBytes } from "../../src/core/parts.ts";
 import { Sink } from "../../src/core/sink.ts";
 import { shownUrl, withShownUrls } from "../../src/core/urls.ts";
 import type { Outbound } from "../../src/dispatcher/lifecycle.ts";
 import { requestHeaders } from "../../src/http/write-request.ts";
+import { outboundHeaders } from "./headers.ts";
 import { readReply } from "./response.ts";
 import { readStreamReply } from "./stream.ts";
+import { requestStream } from "./stream-support.ts";
 
 /** How {@link fetchOutbound} reaches its server. */
 export interface FetchOutboundOptions {
@@ -76,8 +78,7 @@ export function fetchOutbound(options: FetchOutboundOptions): Outbound {
   const dest = createDest(async (parent, message, kind) => {
     if (message.input) throw cannotCarry("fetch", "client or two-way streams", "a WebSocket (isodispatch/websocket)");
     checkMessageSize(parent, message, limits);
-    const common = options.headers && (await resolveHeaders(options.headers));
-    if (common) checkHeaderSize(limits, common);
+    const common = options.headers && (await outboundHeaders(parent, options.headers, limits, true));
     const body = message.body.files ? checkBodySize(new Sink(await wireBytes(message.body)), limits) : message.body;
     const packed = compressor && (await compressBody(body, compressor));
     const ctx = kind === "stream" ? new Context({ parent }) : parent;
@@ -94,10 +95,9 @@ export function fetchOutbound(options: FetchOutboundOptions): Outbound {
       signal: ctx.signal,
     };
     try {
-      const response = await post(options, init);
-      return await (kind === "stream"
-        ? readStreamReply(ctx, response, message, limits)
-        : readReply(response, message, limits, compressor));
+      if (kind !== "stream") return await readReply(await post(options, init), message, kind, limits, compressor);
+      const response = await requestStream(ctx, options.fetch, () => post(options, init));
+      return await readStreamReply(ctx, response, message, limits);
     } catch (thrown) {
       const error = ctx.cancelled ?? networkError(url, thrown);
       if (kind === "stream") ctx.cancel(error);

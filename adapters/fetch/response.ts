@@ -1,12 +1,13 @@
 import { decompressBody } from "../../src/compression/bodies.ts";
 import type { Compressor } from "../../src/compression/compressor.ts";
+import type { CallKind } from "../../src/core/dest.ts";
 import { DispatchError, type ErrorCode, quote } from "../../src/core/errors.ts";
 import { HeaderMap } from "../../src/core/header-map.ts";
 import type { Limits } from "../../src/core/limits.ts";
 import type { Message, Reply } from "../../src/core/message.ts";
 import { Sink } from "../../src/core/sink.ts";
 import { shownUrl } from "../../src/core/urls.ts";
-import { readBody, readUpTo } from "../../src/http/body.ts";
+import { bodyOf, readBody, readUpTo } from "../../src/http/body.ts";
 import {
   codedError,
   errorCodeOf,
@@ -17,12 +18,17 @@ import {
 } from "../../src/http/read-response.ts";
 import { codeOfStatus } from "../../src/http/status.ts";
 
-export function isSuccess(response: Response, head: Head, message: Message): boolean {
+/** `ownType` begins the content type of a stream or a batch, which only we answer. */
+export function isSuccess(response: Response, head: Head, message: Message, ownType?: string): boolean {
   if (!response.ok || otherService(head, message)) return false;
+  if (head.wire.has("rpc-status")) return true;
+  const type = head.wire.get("content-type");
+  if (ownType) return Boolean(type?.startsWith(ownType));
   // Apache Thrift's servers know nothing of yarpc's headers, and some send no content type.
-  if (message.encoding === "thrift" && (head.wire.get("content-type") ?? "thrift").includes("thrift")) return true;
+  if (message.encoding === "thrift" && (type ?? "thrift").includes("thrift")) return true;
   // Another origin's CORS settings may hide our headers.
-  return head.wire.has("rpc-status") || (response.type === "cors" && !head.wire.get("content-type")?.includes("html"));
+  if (response.type !== "cors") return false;
+  return message.encoding === "superjson" ? /superjson|octet-stream/.test(type ?? "") : !type?.includes("html");
 }
 
 function statusOf(response: Response): number {
@@ -31,10 +37,9 @@ function statusOf(response: Response): number {
 
 /** Describes an answer from something other than an RPC server: a proxy, a login page, another API. */
 export async function describeForeign(response: Response): Promise<string> {
-  const excerpt = new TextDecoder()
-    .decode((await readUpTo(response.body, 1000)).subarray(0, 1000))
-    .replace(/\s+/g, " ")
-    .trim();
+  // The status says enough, should the body be cut.
+  const start = await readUpTo(bodyOf(response), 1000).catch(() => new Uint8Array());
+  const excerpt = new TextDecoder().decode(start.subarray(0, 1000)).replace(/\s+/g, " ").trim();
   const status = statusOf(response);
   const what =
     status >= 300 && status < 400 ? "a redirect, which calls do not follow" : "an answer that is not an RPC reply";
@@ -73,12 +78,16 @@ export async function failure(
 export async function readReply(
   response: Response,
   message: Message,
+  kind: CallKind,
   limits: Limits,
   compressor?: Compressor,
 ): Promise<Reply> {
   const head = readHead(response.headers);
   if (!isSuccess(response, head, message)) throw await failure(response, head, message, limits);
   let bytes = await readBody(response, head.wire, limits);
+  // With our headers missing or hidden, only the body shows that a procedure answered. JSON and Thrift have no empty one.
+  if (!bytes.length && kind === "unary" && !head.wire.has("rpc-status") && /json|thrift/.test(message.encoding))
+    throw foreignReply("unknown", `HTTP ${response.status}, an empty answer`, response, head.call);
   const packing = head.wire.get("rpc-compression");
   if (packing) bytes = await decompressBody(bytes, packing, compressor ? [compressor] : [], limits);
   return { body: new Sink(bytes, head.wire.get("content-type")), headers: head.call };

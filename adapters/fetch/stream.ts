@@ -4,11 +4,13 @@ import { DispatchError, outcomeUnknown, toDispatchError, toErrorCode } from "../
 import { HeaderMap } from "../../src/core/header-map.ts";
 import { watchItems } from "../../src/core/items.ts";
 import type { Limits } from "../../src/core/limits.ts";
-import type { Message, Reply, StreamItem } from "../../src/core/message.ts";
+import { latestEventId, type Message, type Reply, type StreamItem } from "../../src/core/message.ts";
 import { Sink } from "../../src/core/sink.ts";
 import { readHead } from "../../src/http/read-response.ts";
 import { readRecords } from "../../src/http/records.ts";
 import { streamContentType } from "../../src/http/wire.ts";
+import { countStream } from "./connections.ts";
+import { keepNewest } from "./newest.ts";
 import { failure, isSuccess } from "./response.ts";
 
 const missedHeartbeats = 3;
@@ -21,7 +23,7 @@ export async function readStreamReply(
   limits: Limits,
 ): Promise<Reply> {
   const head = readHead(response.headers);
-  if (!isSuccess(response, head, message)) throw await failure(response, head, message, limits);
+  if (!isSuccess(response, head, message, streamContentType)) throw await failure(response, head, message, limits);
   const type = head.wire.get("content-type");
   if (type?.startsWith(`${streamContentType}.`))
     throw new DispatchError("failed-precondition", `the server sends ${type}; update isodispatch here to read it`);
@@ -45,10 +47,20 @@ export async function readStreamReply(
   };
 
   async function* read(): AsyncGenerator<StreamItem> {
-    for await (const [head, body] of readRecords(nextChunk, limits)) {
+    let state: StreamItem | undefined;
+    const progress = { hasNext: false };
+    for await (const [head, body] of readRecords(nextChunk, limits, progress)) {
       headers.merge(head.headers);
       if (head.interval) patience = Math.min(head.interval * missedHeartbeats, longestTimeout);
-      if (head.type === "item") yield { body: new Sink(body), eventId: head.eventId };
+      const item = head.type === "item" ? { body: new Sink(body), eventId: head.eventId } : undefined;
+      const isState = item?.eventId === latestEventId;
+      // A reader that keeps the thread busy finds many states come at once, and needs only the last.
+      if (isState) state = item;
+      if (state && !(progress.hasNext && (isState || head.type === "heartbeat"))) {
+        yield state;
+        state = undefined;
+      }
+      if (item && !isState) yield item;
       else if (head.type === "end") return void (await nextChunk().catch(() => {}));
       else if (head.type === "error") {
         const details = body.length ? new Sink(body) : undefined;
@@ -62,10 +74,12 @@ export async function readStreamReply(
     throw outcomeUnknown("the stream was cut");
   }
 
-  const items = watchItems(ctx, read(), {
+  const uncount = countStream(response);
+  const items = watchItems(ctx, keepNewest(read()), {
     map: (item) => item,
     mapError: (error) => toDispatchError(error, "internal"),
     onEnd(outcome) {
+      uncount();
       if (outcome !== "complete") {
         reader.cancel().catch(() => {});
         ctx.cancel();

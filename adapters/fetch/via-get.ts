@@ -1,4 +1,4 @@
-import { unescapeHeader } from "../../src/http/header-text.ts";
+import { percentEncode, unescapeHeader } from "../../src/http/header-text.ts";
 import { fieldHeaders, headerPrefix } from "../../src/http/wire.ts";
 
 type Fetch = (url: string, init: RequestInit) => Response | Promise<Response>;
@@ -12,6 +12,9 @@ function isProtocolHeader(name: string): boolean {
     name === "content-type" || name === "context-ttl-ms" || (name.startsWith("rpc-") && !name.startsWith(headerPrefix))
   );
 }
+
+/** Copied from another request, these would bring a part of the reply, or none. */
+const conditions = /^(if-none-match|if-modified-since|range)$/;
 
 /**
  * A `fetch` for `fetchOutbound` that calls these `readOnly` procedures by GET, so that caches can answer. Name each as
@@ -30,14 +33,20 @@ export function viaGet(procedures: readonly string[], next: Fetch = (url, init) 
     const isRead = procedures.includes(`${service}.${procedure}`) && (headers["rpc-kind"] ?? "unary") === "unary";
     if (!isRead || typeof body !== "string" || !/^(super)?json$/.test(encoding)) return next(url, init);
     const [base = "", ownQuery] = url.split("?");
-    const query = new URLSearchParams(ownQuery);
-    for (const [name, value] of Object.entries({ encoding, address, input: body })) if (value) query.set(name, value);
+    // React Native's URLSearchParams is incomplete.
+    const ours = Object.entries({ encoding, address, input: body }).filter(([, value]) => value);
+    const query = [
+      ...(ownQuery?.split("&") ?? []).filter((pair) => pair && !ours.some(([name]) => name === pair.split("=")[0])),
+      ...ours.map(([name, value = ""]) => `${name}=${percentEncode(value)}`),
+    ].join("&");
     const target = `${base.replace(/\/$/, "")}/${encodeURIComponent(service)}/${encodeURIComponent(procedure)}?${query}`;
     if (target.length > longestUrl) return next(url, init);
     return next(target, {
       ...rest,
       method: "GET",
-      headers: Object.fromEntries(Object.entries(headers).filter(([name]) => !isProtocolHeader(name))),
+      headers: Object.fromEntries(
+        Object.entries(headers).filter(([name]) => !isProtocolHeader(name) && !conditions.test(name)),
+      ),
     });
   };
 }

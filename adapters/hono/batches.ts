@@ -10,6 +10,7 @@ import { type Limits, overLimit } from "../../src/core/limits.ts";
 import { framesOf, packetBytes } from "../../src/http/batch.ts";
 import { writeRecord } from "../../src/http/records.ts";
 import { batchContentType } from "../../src/http/wire.ts";
+import { unbufferedHeaders } from "../../src/http/write-response.ts";
 
 /** One request of a batch, with the headers that all its calls share. */
 interface BatchRequest {
@@ -24,7 +25,7 @@ interface BatchRequest {
 /** What lets `toHono` answer batches. */
 export interface Batches {
   /** @internal */
-  answer(request: BatchRequest): Response;
+  answer(request: BatchRequest): Promise<Response>;
 }
 
 function withHeaders(dest: Dest, common: HeaderMap): Dest {
@@ -54,11 +55,20 @@ export function acceptBatches(): Batches {
   /** By batch id, which is random and known only to its sender. */
   const open = new Map<string, (frames: CallerFrame[]) => void>();
 
-  function serve({ id, headers, ctx, dest, limits }: BatchRequest, frames: CallerFrame[]): ReadableStream<Uint8Array> {
+  /** It resolves with the first answer, so that the response's head can carry the cookies set until then. */
+  async function serve(
+    { id, headers, ctx, dest, limits }: BatchRequest,
+    frames: CallerFrame[],
+  ): Promise<ReadableStream<Uint8Array>> {
     let out: ReadableStreamDefaultController<Uint8Array> | undefined;
+    let onAnswer = (): void => {};
+    const answered = new Promise<void>((resolve) => {
+      onAnswer = resolve;
+    });
     let written: Promise<unknown> = Promise.resolve();
     const writer = new FrameWriter(
       (packet) => {
+        onAnswer();
         written = Promise.all([packetBytes(packet), written]).then(([bytes]) =>
           out?.enqueue(writeRecord({ type: "item" }, bytes)),
         );
@@ -88,7 +98,7 @@ export function acceptBatches(): Batches {
       out?.close();
     });
     ctx.waitUntil(finished);
-    return new ReadableStream({
+    const body = new ReadableStream<Uint8Array>({
       start(controller) {
         out = controller;
       },
@@ -97,18 +107,19 @@ export function acceptBatches(): Batches {
         serving.cancelAll(new DispatchError("cancelled", "the caller is gone", { reason: "context-cancelled" }));
       },
     });
+    await answered;
+    return body;
   }
 
   return {
-    answer(request) {
+    async answer(request) {
       const frames = checkedFrames(request.bytes, request.limits);
       const headers = {
         "rpc-status": "success",
         "content-type": batchContentType,
-        "cache-control": "no-store, no-transform",
-        "x-accel-buffering": "no",
+        ...unbufferedHeaders,
       };
-      if (frames.some(([type]) => type !== CANCEL)) return new Response(serve(request, frames), { headers });
+      if (frames.some(([type]) => type !== CANCEL)) return new Response(await serve(request, frames), { headers });
       open.get(request.id)?.(frames);
       return new Response("", { headers });
     },

@@ -4,6 +4,8 @@ import { DispatchError, quote } from "../../src/core/errors.ts";
 import type { CallDetails, Reply } from "../../src/core/message.ts";
 import { escapeHeader } from "../../src/http/header-text.ts";
 import { plainCall, type SortedHeaders } from "../../src/http/read-request.ts";
+import { honoHeaders } from "./surroundings.ts";
+import { queryValue } from "./url-parts.ts";
 
 const cacheHeaders = ["cache-control", "etag", "expires", "last-modified", "vary"];
 
@@ -16,10 +18,10 @@ export function getCall(
 ): CallDetails {
   headers.wire.set(
     "content-type",
-    c.req.query("encoding") === "superjson" ? "application/superjson" : "application/json",
+    queryValue(c, "encoding") === "superjson" ? "application/superjson" : "application/json",
   );
   headers.wire.set("rpc-kind", "unary");
-  const call = plainCall(headers, service, procedure, c.req.query("address"));
+  const call = plainCall(headers, service, procedure, queryValue(c, "address"));
   let isReadOnly = false;
   try {
     isReadOnly = dest.describe?.(call)?.readOnly === true;
@@ -33,10 +35,10 @@ export function getCall(
   );
 }
 
-/** Gives the response the cache headers that the handler set. Without any, it is not cached. */
+/** Gives the response the cache headers that the handler set. Unless it or middleware says so, it is not cached. */
 export function cacheable(c: HonoContext, response: Response, { headers: set }: Reply): Response {
   const { headers } = response;
-  headers.set("cache-control", "no-store");
+  headers.set("cache-control", honoHeaders(c).get("cache-control") ?? "no-store");
   headers.set("x-content-type-options", "nosniff");
   for (const name of cacheHeaders) {
     const value = set?.get(name);

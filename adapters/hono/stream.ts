@@ -1,19 +1,22 @@
-import type { Context } from "../../src/core/context.ts";
+import { Context } from "../../src/core/context.ts";
 import { toDispatchError } from "../../src/core/errors.ts";
 import type { Reply, StreamItem } from "../../src/core/message.ts";
 import { wireBytes } from "../../src/core/parts.ts";
 import { writeRecord } from "../../src/http/records.ts";
 import { streamContentType } from "../../src/http/wire.ts";
-import { type Asker, baseHeaders } from "../../src/http/write-response.ts";
+import { type Asker, baseHeaders, unbufferedHeaders } from "../../src/http/write-response.ts";
+
+/** How long the head waits for the first item, so that it can carry a cookie which the handler sets before that. */
+const longestHeadWait = 250;
 
 /** Sends a stream's items as fast as the connection takes them. It closes `ctx` at the end. */
-export function streamResponse(
+export async function streamResponse(
   ctx: Context,
   reply: Reply,
   items: AsyncIterable<StreamItem>,
   asker: Asker,
   heartbeat: number,
-): Response {
+): Promise<Response> {
   const source = items[Symbol.asyncIterator]();
   let timer: ReturnType<typeof setInterval>;
   let isOpen = true;
@@ -45,6 +48,9 @@ export function streamResponse(
     }
   };
 
+  let first: ReturnType<typeof nextRecord> | undefined = nextRecord();
+  await new Context({ timeout: Math.min(heartbeat, longestHeadWait) }).race(first).catch(() => {});
+
   const body = new ReadableStream<Uint8Array>({
     start(controller) {
       const beat = () => controller.enqueue(writeRecord({ type: "heartbeat", interval: heartbeat }));
@@ -56,7 +62,8 @@ export function streamResponse(
       }, heartbeat);
     },
     async pull(controller) {
-      const [record, isLast] = await nextRecord();
+      const [record, isLast] = await (first ?? nextRecord());
+      first = undefined;
       if (!isOpen) return;
       controller.enqueue(record);
       if (!isLast) return;
@@ -71,8 +78,7 @@ export function streamResponse(
   const headers = {
     ...baseHeaders(asker),
     "content-type": streamContentType,
-    "cache-control": "no-store, no-transform",
-    "x-accel-buffering": "no",
+    ...unbufferedHeaders,
   };
   return new Response(body, { headers });
 }

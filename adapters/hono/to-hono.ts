@@ -28,6 +28,8 @@ import { cacheable, getCall } from "./get.ts";
 import { requestContext } from "./host.ts";
 import { compressedResponse, errorResponse, replyResponse } from "./response.ts";
 import { streamResponse } from "./stream.ts";
+import { reportLateHeaders, rereadRequest, throughHono } from "./surroundings.ts";
+import { pathNames, queryValue } from "./url-parts.ts";
 
 /** How {@link toHono} serves. */
 export interface ToHonoOptions {
@@ -61,6 +63,11 @@ export function toHono(dest: Dest, options: ToHonoOptions = {}): Hono {
   const { timeout = defaultTimeout, heartbeat = 5000, compressors = [] } = options;
   const limits = resolveLimits(options.limits, dest.limits);
 
+  function bytesOf(c: HonoContext, { wire }: SortedHeaders): Promise<Uint8Array> {
+    const read = (request: Request) => readBody(request, wire, limits);
+    return c.req.raw.bodyUsed ? rereadRequest(c).then(read) : read(c.req.raw);
+  }
+
   async function answer(c: HonoContext, path?: { service: string; procedure: string }): Promise<Response> {
     const request = c.req.raw;
     let asker: Asker = { form: path ? "plain" : "yarpc" };
@@ -75,19 +82,19 @@ export function toHono(dest: Dest, options: ToHonoOptions = {}): Hono {
       asker = askerOf(headers, named !== undefined);
       const isGet = named !== undefined && (request.method === "GET" || request.method === "HEAD");
       // Our own client names the encoding, and reads errors as it does after a POST.
-      if (isGet && c.req.query("encoding")) asker = { form: "both" };
+      if (isGet && queryValue(c, "encoding")) asker = { form: "both" };
       if (request.method !== "POST" && !isGet)
         throw new DispatchError("not-found", `request method was ${quote(request.method)} but only POST is allowed`);
       if (headers.wire.has("rpc-batch")) return await answerBatch(c, headers);
       const call = isGet
         ? getCall(c, dest, headers, named)
         : named
-          ? plainCall(headers, named.service, named.procedure, c.req.query("address"))
+          ? plainCall(headers, named.service, named.procedure, queryValue(c, "address"))
           : yarpcCall(headers);
       const head = readHead(dest, call, headers, named && timeout);
       ctx = requestContext(c, head.timeout);
       if (headers.baggage) for (const [name, value] of headers.baggage) ctx.baggage.set(name, value);
-      let bytes = isGet ? toUtf8(c.req.query("input") ?? "") : await ctx.race(readBody(request, headers.wire, limits));
+      let bytes = isGet ? toUtf8(queryValue(c, "input") ?? "") : await ctx.race(bytesOf(c, headers));
       const packing = headers.wire.get("content-encoding");
       if (packing && packing !== "identity") bytes = await decompressBody(bytes, packing, compressors, limits);
       // A read fails by itself when the caller leaves, so only the handler needs the signal.
@@ -95,7 +102,10 @@ export function toHono(dest: Dest, options: ToHonoOptions = {}): Hono {
       const message = Object.assign(call, { body: toBody(bytes, call, headers) });
       if (limits !== dest.limits) checkMessageSize(ctx, message, limits);
       const reply = await invoke(dest, head.kind, ctx, message);
-      if (reply.items) return streamResponse(ctx, reply, reply.items, asker, heartbeat);
+      if (reply.items) {
+        reportLateHeaders(c, ctx);
+        return await streamResponse(ctx, reply, reply.items, asker, heartbeat);
+      }
       ctx.close();
       const whole = reply.body.files ? { ...reply, body: new Sink(await wireBytes(reply.body)) } : reply;
       if (isGet) return cacheable(c, replyResponse(whole, asker), reply);
@@ -108,14 +118,16 @@ export function toHono(dest: Dest, options: ToHonoOptions = {}): Hono {
     }
   }
 
-  async function answerBatch(c: HonoContext, { wire, call: headers }: SortedHeaders): Promise<Response> {
+  async function answerBatch(c: HonoContext, sorted: SortedHeaders): Promise<Response> {
+    const { wire, call: headers } = sorted;
     if (!options.batches || c.req.method !== "POST")
       throw new DispatchError(
         "unimplemented",
         "this server takes no batches; give toHono { batches: acceptBatches() }",
       );
-    const bytes = await new Context({ timeout }).race(readBody(c.req.raw, wire, limits));
+    const bytes = await new Context({ timeout }).race(bytesOf(c, sorted));
     const ctx = new Context({ parent: requestContext(c), signal: c.req.raw.signal });
+    reportLateHeaders(c, ctx);
     return options.batches.answer({ id: wire.get("rpc-batch") ?? "", bytes, headers, ctx, dest, limits });
   }
 
@@ -123,7 +135,10 @@ export function toHono(dest: Dest, options: ToHonoOptions = {}): Hono {
   if (options.cors) app.use(cors(options.cors));
   // An upgrade is left to a WebSocket route, which may share the path.
   const isUpgrade = (c: HonoContext): boolean => c.req.method === "GET" && c.req.header("upgrade") !== undefined;
-  app.all("/:service/:procedure", (c, next) => (isUpgrade(c) ? next() : answer(c, c.req.param())));
-  app.all("*", (c, next) => (isUpgrade(c) ? next() : answer(c)));
+  app.all("/:service/:procedure", (c, next) => {
+    const [service, procedure] = pathNames(c);
+    return isUpgrade(c) ? next() : throughHono(c, () => answer(c, { service, procedure }));
+  });
+  app.all("*", (c, next) => (isUpgrade(c) ? next() : throughHono(c, () => answer(c))));
   return app;
 }

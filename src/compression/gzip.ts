@@ -1,3 +1,4 @@
+import { DispatchError } from "../core/errors.ts";
 import { readUpTo } from "../http/body.ts";
 import type { Compressor } from "./compressor.ts";
 
@@ -15,11 +16,20 @@ function inSlices(bytes: Uint8Array, size: number): ReadableStream<BufferSource>
   });
 }
 
+function checkSupport(): void {
+  if (typeof CompressionStream === "undefined")
+    throw new DispatchError("unimplemented", "gzip needs CompressionStream, which this runtime lacks; use snappy");
+}
+
 /** gzip, on the runtime's own CompressionStream. */
 export const gzip: Compressor = {
   name: "gzip",
-  compress: (bytes) => readUpTo(inSlices(bytes, bytes.length).pipeThrough(new CompressionStream("gzip")), Infinity),
+  async compress(bytes) {
+    checkSupport();
+    return readUpTo(inSlices(bytes, bytes.length).pipeThrough(new CompressionStream("gzip")), Infinity);
+  },
   async decompress(bytes, maxBytes) {
+    checkSupport();
     const plain = await readUpTo(inSlices(bytes, sliceSize).pipeThrough(new DecompressionStream("gzip")), maxBytes);
     return plain.length > maxBytes ? undefined : plain;
   },

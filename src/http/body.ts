@@ -2,12 +2,26 @@ import { concatBytes } from "../core/bytes.ts";
 import { Context } from "../core/context.ts";
 import { type Limits, overLimit } from "../core/limits.ts";
 
+type BodyReader = Pick<ReadableStreamDefaultReader<Uint8Array>, "read" | "cancel">;
+
+type Body = { getReader(): BodyReader } | null;
+
+/** A fetch that does not stream has no `body`. There the whole of it is one chunk. */
+export function bodyOf(source: Request | Response): Body {
+  if (source.body !== undefined) return source.body;
+  const read: BodyReader["read"] = async () =>
+    source.bodyUsed
+      ? { done: true, value: undefined }
+      : { done: false, value: new Uint8Array(await source.arrayBuffer()) };
+  return { getReader: () => ({ read, cancel: async () => {} }) };
+}
+
 /** Reads until the end, or until more than `max` bytes have come. Then it gives what it has, or throws `tooLong()`. */
 export async function readUpTo(
-  body: ReadableStream<Uint8Array> | null,
+  body: Body,
   max: number,
   tooLong?: () => Error,
-  drop = (reader: ReadableStreamDefaultReader<Uint8Array>): unknown => void reader.cancel().catch(() => {}),
+  drop = (reader: BodyReader): unknown => void reader.cancel().catch(() => {}),
 ): Promise<Uint8Array> {
   const reader = body?.getReader();
   const chunks: Uint8Array[] = [];
@@ -46,13 +60,13 @@ export function readBody(
     !("type" in source && source.type === "cors");
   return isBounded
     ? source.arrayBuffer().then((buffer) => new Uint8Array(buffer))
-    : readUpTo(source.body, limits.maxMessageBytes, tooLong, "status" in source ? undefined : discard);
+    : readUpTo(bodyOf(source), limits.maxMessageBytes, tooLong, "status" in source ? undefined : discard);
 }
 
 /** How much of an unwanted body is thrown away to keep its connection. */
 const mostDiscardedBytes = 16 * 1024 * 1024;
 
-async function readToEnd(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<void> {
+async function readToEnd(reader: BodyReader): Promise<void> {
   for (let size = 0; size <= mostDiscardedBytes; ) {
     const { done, value } = await reader.read();
     if (done) return;
@@ -65,7 +79,7 @@ async function readToEnd(reader: ReadableStreamDefaultReader<Uint8Array>): Promi
  * Throws away the rest of a request, and waits a little for that. workerd and Node close the connection of a half-read
  * request, so a caller that is still writing would not see the refusal, and a later call on it would be cut off.
  */
-export function discard(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<void> {
+export function discard(reader: BodyReader): Promise<void> {
   return new Context({ timeout: 2000 }).race(readToEnd(reader)).catch(() => {});
 }
 

@@ -26,10 +26,14 @@ export function writeRecord(head: RecordHead, body: Uint8Array = new Uint8Array(
   return record;
 }
 
-/** Cuts records from chunks. It returns when the chunks end, whether or not that is between records. */
+/**
+ * Cuts records from chunks. It returns when the chunks end, whether or not that is between records.
+ * With each record, `progress.hasNext` says whether the next has wholly come too.
+ */
 export async function* readRecords(
   next: () => Promise<Uint8Array | undefined>,
   limits: Limits,
+  progress = { hasNext: false },
 ): AsyncGenerator<[RecordHead, Uint8Array]> {
   let buffer: Uint8Array = new Uint8Array();
   const fill = async (length: number): Promise<boolean> => {
@@ -52,6 +56,8 @@ export async function* readRecords(
     if (bodyStart > limits.maxMessageBytes + limits.maxHeaderBytes)
       throw overLimit("the size of an item's headers", "maxHeaderBytes", limits);
     if (buffer.length < end && !(await fill(end))) return;
+    const rest = viewOf(buffer.subarray(end));
+    progress.hasNext = rest.byteLength >= 8 && rest.byteLength >= 8 + rest.getUint32(0) + rest.getUint32(4);
     yield [parseHead(buffer.subarray(8, bodyStart)), buffer.slice(bodyStart, end)];
     buffer = buffer.subarray(end);
   }

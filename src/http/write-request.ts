@@ -11,7 +11,8 @@ export function commonHeaders(common: HeaderMap | undefined): Record<string, str
   for (const [name, value] of common ?? []) {
     headers[name] = escapeHeader(value);
     // The server reads `authorization` as it is, which spares a second copy of a long token.
-    if (name !== "authorization" && !travelsBare(name)) headers[headerPrefix + name] = escapeHeader(value);
+    if (name !== "authorization" && !travelsBare(name) && !name.startsWith(headerPrefix))
+      headers[headerPrefix + name] = escapeHeader(value);
   }
   return headers;
 }

@@ -19,6 +19,13 @@ export interface Answer {
   body: string | Uint8Array;
 }
 
+/** For a response that is sent bit by bit. Without the tag, Hono 4's `etag` middleware would wait for its end. */
+export const unbufferedHeaders = {
+  "cache-control": "no-store, no-transform",
+  "x-accel-buffering": "no",
+  etag: 'W/"unbuffered"',
+} as const;
+
 /** Proxies refuse long headers. */
 const longestHeaderMessage = 1000;
 

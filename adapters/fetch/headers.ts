@@ -1,0 +1,51 @@
+import type { Context } from "../../src/core/context.ts";
+import { type DispatchError, notDelivered } from "../../src/core/errors.ts";
+import { type HeaderMap, type HeaderSource, resolveHeaders } from "../../src/core/header-map.ts";
+import { checkHeaderSize, type Limits } from "../../src/core/limits.ts";
+import { headerPrefix } from "../../src/http/wire.ts";
+
+/** These describe one request's body or connection, so on another they would be false. */
+const ofOneRequest =
+  /^(content-(length|encoding|type|digest|md5)|(accept|transfer)-encoding|(proxy-)?connection|host|keep-alive|te|trailer|upgrade|expect|http2-settings|(connect|grpc)-.*(encoding|timeout).*)$/;
+
+/** The protocol's headers that a user has reason to set by hand. */
+const routing = /^rpc-(service|caller|shard-key|routing-.*)$/;
+
+let unfinished: DispatchError | undefined;
+
+/**
+ * An outbound's headers for one call, made safe to send although they may be a copy of an incoming request's.
+ * With `keepsAll`, those that HTTP owns still reach the handler, as call headers.
+ */
+export async function outboundHeaders(
+  ctx: Context,
+  source: HeaderSource,
+  limits: Limits,
+  keepsAll: boolean,
+): Promise<HeaderMap> {
+  // The context that holds the timer is the one that explains the deadline.
+  let owner = ctx;
+  while (owner.deadline !== undefined && owner.parent?.deadline === owner.deadline) owner = owner.parent;
+  unfinished ??= notDelivered("the headers function has not finished");
+  owner.stuckOn = unfinished;
+  let headers: HeaderMap;
+  try {
+    headers = await resolveHeaders(source);
+  } finally {
+    if (owner.stuckOn === unfinished) owner.stuckOn = undefined;
+  }
+  ctx.throwIfCancelled();
+  checkHeaderSize(limits, headers);
+
+  const isCopy = headers.has("rpc-procedure") || headers.has("host");
+  for (const [name, value] of [...headers]) {
+    if (name.startsWith(headerPrefix)) {
+      // The server prefers this form, and it must not win over what the user set in its place.
+      if (headers.has(name.slice(headerPrefix.length))) headers.delete(name);
+    } else if (ofOneRequest.test(name)) {
+      headers.delete(name);
+      if (keepsAll) headers.set(headerPrefix + name, value);
+    } else if (/^(rpc-|context-ttl-ms$)/.test(name) && (isCopy || !routing.test(name))) headers.delete(name);
+  }
+  return headers;
+}

@@ -1,0 +1,85 @@
+// What a request meets on its way through Hono: middleware before and after our route, and the server under it.
+import type { Context as HonoContext } from "hono";
+import type { Context } from "../../src/core/context.ts";
+import { DispatchError } from "../../src/core/errors.ts";
+
+/** The request, with a body to read even if middleware has read it. */
+export async function rereadRequest({ req }: HonoContext): Promise<Request> {
+  const { url, method, headers } = req.raw;
+  const cached = Object.keys(req.bodyCache);
+  const lost = (cause?: unknown) =>
+    new DispatchError(
+      "internal",
+      "Hono middleware has used up the request's body; let it read c.req.arrayBuffer(), or a clone of c.req.raw",
+      { cause },
+    );
+  let body: BodyInit = "";
+  if (headers.get("content-length") !== "0") {
+    body = await req.arrayBuffer().catch((cause) => Promise.reject(lost(cause)));
+    // Hono 4 may keep only the text, in which bytes that are not UTF-8 have been replaced.
+    const isText = /json/.test(headers.get("content-type") ?? "");
+    if (!isText && !cached.includes("arrayBuffer") && cached.includes("text") && (await req.text()).includes("\ufffd"))
+      throw lost();
+  }
+  return new Request(url, { method, headers, body });
+}
+
+/** What `c.header` and `setCookie` have been given so far. */
+export function honoHeaders(c: HonoContext): Headers {
+  return c.newResponse(null).headers;
+}
+
+/** Hono adds these only to the responses that it builds itself. */
+function addHonoHeaders(c: HonoContext, response: Response): Response {
+  const given = honoHeaders(c);
+  if (given.keys().next().done) return response;
+  const { headers } = response;
+  given.forEach((value, name) => {
+    if (name === "vary" || name === "access-control-expose-headers") headers.append(name, value);
+    else if (!headers.has(name) && !/^(content-(type|length|encoding)|set-cookie)$/.test(name))
+      headers.set(name, value);
+  });
+  // Before 4.8, Hono repeats some cookies each time that it is asked.
+  for (const cookie of new Set(given.getSetCookie())) headers.append("set-cookie", cookie);
+  // Hono's own CORS middleware would hide a failure's code from the page, and the call's headers.
+  if (given.has("access-control-allow-origin")) {
+    const ours = [...headers.keys()].filter((name) => !given.has(name));
+    headers.append("access-control-expose-headers", ours.join(", "));
+  }
+  // Otherwise Hono would lay the headers of its earlier `c.res` over these, and drop the cookies that are not in it.
+  c.res = undefined;
+  c.res = response;
+  return response;
+}
+
+interface BunServer {
+  timeout?(request: Request, seconds: number): void;
+}
+
+/** The most that Bun accepts. */
+const longestIdleSeconds = 255;
+
+/** Answers a request that came through Hono. */
+export async function throughHono(c: HonoContext, answer: () => Promise<Response>): Promise<Response> {
+  const { raw } = c.req;
+  // Bun ends a request that is silent for 10 s. Calls have deadlines of their own.
+  const bun: BunServer | undefined = "Bun" in globalThis ? (c.env?.server ?? c.env) : undefined;
+  bun?.timeout?.(raw, 0);
+  const response = await answer();
+  // The setting outlasts the request, and would keep an unused connection for ever.
+  if (bun && !response.headers.has("x-accel-buffering")) bun.timeout?.(raw, longestIdleSeconds);
+  // Middleware such as `timeout` may have answered meanwhile.
+  return c.finalized ? response : addHonoHeaders(c, response);
+}
+
+/** For a response that is sent while handlers run. Hono would drop their later headers in silence, or throw. */
+export function reportLateHeaders(c: HonoContext, ctx: Context): void {
+  const { header } = c;
+  const value: typeof header = (name: string, text?: string, options?: { append?: boolean }) => {
+    if (ctx.closed || !c.finalized || !c.res.body?.locked) return header(name, text, options);
+    console.error(
+      `isodispatch: the header ${name} was set after the head of a stream or batch had been sent, and is lost; set it in a call of its own`,
+    );
+  };
+  Object.defineProperty(c, "header", { value, configurable: true });
+}

@@ -1,0 +1,17 @@
+// Early releases of Hono 4 throw on a malformed percent-escape in the URL.
+import type { Context as HonoContext } from "hono";
+import { decodeLoosely } from "../../src/http/header-text.ts";
+
+/** The last two segments of the path. */
+export function pathNames({ req }: HonoContext): [first: string, second: string] {
+  const [first = "", second = ""] = req.path.replace(/\/$/, "").split("/").slice(-2).map(decodeLoosely);
+  return [first, second];
+}
+
+export function queryValue({ req }: HonoContext, name: string): string | undefined {
+  try {
+    return req.query(name);
+  } catch {
+    return new URL(req.url).searchParams.get(name) ?? undefined;
+  }
+}

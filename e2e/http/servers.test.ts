@@ -1,0 +1,42 @@
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { bundle } from "../support/bundle.ts";
+import { runScript, type Server, serverOf, startWorkerd } from "../support/servers.ts";
+import { wayNames, ways } from "./ways.ts";
+
+test("a call outlasts Bun's idle timeout", async () => {
+  const { url, stop } = await serverOf(runScript("bun", "e2e/http/bun.fixture.ts"));
+  onTestFinished(() => stop());
+  const results = wayNames.map((name) => ways[name]({ url })(name).catch((error) => error.message));
+  expect(await Promise.all(results)).toEqual(wayNames);
+});
+
+describe("on workerd", () => {
+  let server: Server;
+  beforeAll(async () => {
+    server = await startWorkerd(await bundle("e2e/http/worker.fixture.ts"));
+  });
+  afterAll(() => server.stop());
+
+  test.each(wayNames)("a handler's cookie arrives by %s", async (name) => {
+    const cookies = [];
+    const keeping = async (url: string, init: RequestInit) => {
+      const response = await fetch(url, init);
+      cookies.push(...response.headers.getSetCookie());
+      return response;
+    };
+    expect(await ways[name]({ url: `${server.url}/rpc`, fetch: keeping })("cookie")).toMatch(/^cookie/);
+    expect(cookies).toEqual(["session=1; Path=/"]);
+  });
+
+  test("Hono's cache keeps only the GETs whose handler allows it", async () => {
+    const get = ways.GET({ url: `${server.url}/rpc` });
+    expect(await get("cached")).toBe(await get("cached"));
+    expect(await get("private")).not.toBe(await get("private"));
+  });
+
+  test("requests share a batching outbound, also after one whose call was refused", async () => {
+    const ask = async (query = "") => (await fetch(`${server.url}/batched?${query}`)).text();
+    expect(await ask(`long=${"x".repeat(200)}`)).toBe("resource-exhausted");
+    for (const text of await Promise.all(Array.from({ length: 20 }, () => ask()))) expect(text).toMatch(/^x \d+$/);
+  });
+});
