@@ -1,17 +1,16 @@
 import { client } from "isodispatch";
 import { fetchOutbound } from "isodispatch/fetch";
-import type { Browser, BrowserContext, Page } from "playwright-core";
+import type { BrowserContext, Page } from "playwright-core";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { coded } from "../src/test-support.ts";
 import { queueCases } from "./suite/queue-cases.ts";
-import { chromiumPath, installChromium, launchChromium, servePages } from "./support/browser.ts";
+import { chromiumPath, installChromium, openProfile, servePages } from "./support/browser.ts";
 import { bundle } from "./support/bundle.ts";
 import { lacks } from "./support/programs.ts";
 import { type Server, startWorkerd } from "./support/servers.ts";
 import { crash } from "./support/tabs.ts";
 
 describe.skipIf(lacks(chromiumPath, "the outbox in Chromium", installChromium))("the outbox", () => {
-  let browser: Browser;
   let context: BrowserContext;
   let pages: Server;
   let edge: Server;
@@ -20,15 +19,14 @@ describe.skipIf(lacks(chromiumPath, "the outbox in Chromium", installChromium))(
   const delivered = async (key: string) => (await direct("jobs").deliveries(key)).map(({ data }) => data);
   beforeAll(async () => {
     const worker = { durableObjects: { COUNTERS: { className: "Counters", useSQLite: true } } };
-    [browser, pages, edge] = await Promise.all([
-      launchChromium(),
+    [pages, edge] = await Promise.all([
       servePages(),
       startWorkerd(await bundle("e2e/fixtures/outbox-worker.ts"), worker),
     ]);
   });
-  afterAll(() => Promise.all([browser.close(), pages.stop(), edge.stop()]));
+  afterAll(() => Promise.all([pages.stop(), edge.stop()]));
   beforeEach(async () => {
-    context = await browser.newContext();
+    context = await openProfile();
   });
   afterEach(() => context.close());
 

@@ -1,52 +1,63 @@
 import { Context } from "../../src/core/context.ts";
-import type { Dest } from "../../src/core/dest.ts";
-import { type DispatchError, toDispatchError } from "../../src/core/errors.ts";
 import { backoffDelay } from "../../src/core/timing.ts";
-import { isPeerFailure } from "../../src/peers/rotation.ts";
-import { deliverQueued, isDead, type Queued, type QueuePolicy } from "../../src/queue/delivery.ts";
-import { readItem } from "../../src/queue/item.ts";
-import type { OutboxRows, Ticket } from "./outbox-rows.ts";
+import { patienceFor } from "../../src/queue/delivery.ts";
+import { attempt, type Route } from "./attempt.ts";
+import { type Lane, Lanes, type Turn } from "./lanes.ts";
+import type { Stub } from "./outbox-rows.ts";
 
 /** Lanes served at once. Browsers allow six connections to a host, and the page needs some. */
 const lanesAtOnce = 4;
-/** A round starts no delivery after this long, so that a tab which holds the lock far longer is known to be stuck. */
-const roundTime = 2000;
-const longestOfflineWait = 30_000;
+/** A delivery that takes longer makes room for another, unless the link may be busy with its bytes. */
+const slowAfter = 500;
+const slowAtOnce = 64;
+const slowBytes = 262_144;
 /** A tab that is paused loses broadcasts, and one that crashes may send none. So an idle tab looks again. */
 const idleWait = 30_000;
+/** After this many messages that another tab has delivered, reading the whole line is the faster way on. */
+const mostStale = 20;
+
+interface Flight {
+  readonly slowAt: number;
+  bytes: number;
+}
 
 /** Takes messages from an outbox to its outbound, from one tab at a time. */
 export class Courier {
-  /** Whether the last delivery found the network down. */
-  isCutOff = false;
+  readonly lanes: Lanes;
   readonly #lock: string;
-  readonly #rows: OutboxRows;
-  readonly #dest: Dest;
-  readonly #policy: QueuePolicy;
+  readonly #route: Route;
   readonly #onChange: () => void;
-  /** Lanes whose server could not be reached. This is not stored, so a new page tries at once. */
-  readonly #unreachable = new Map<string, { times: number; until: number }>();
   readonly #ctx = new Context();
   #timer: ReturnType<typeof setTimeout> | undefined;
   #isBusy = false;
-  #isWanted = false;
+  #hasNews = false;
+  #stale = 0;
+  #storageFailures = 0;
+  #era = 0;
+  #hasHeardOfHolder = false;
+  #nudge: (() => void) | undefined;
 
-  constructor(name: string, rows: OutboxRows, dest: Dest, policy: QueuePolicy, onChange: () => void) {
+  constructor(name: string, route: Route, onChange: () => void) {
+    this.lanes = new Lanes(route.policy);
     this.#lock = `isodispatch outbox ${name}`;
-    this.#rows = rows;
-    this.#dest = dest;
-    this.#policy = policy;
+    this.#route = route;
     this.#onChange = onChange;
   }
 
-  /** Looks for work now, or as soon as the round in progress has ended. */
+  /** Looks for new messages. */
   wake(): void {
-    this.#isWanted = true;
+    this.#hasNews = true;
+    this.#nudge?.();
     if (!this.#isBusy) void this.#run();
   }
 
+  /** Another tab has finished a delivery, so it is not stuck. */
+  hear(): void {
+    this.#hasHeardOfHolder = true;
+  }
+
   reconnect(): void {
-    this.#unreachable.clear();
+    this.lanes.reconnect();
     this.wake();
   }
 
@@ -56,124 +67,122 @@ export class Courier {
     this.#ctx.cancel();
   }
 
+  #wakeAt(time: number): void {
+    clearTimeout(this.#timer);
+    if (!this.#ctx.cancelled) this.#timer = setTimeout(() => this.wake(), Math.min(time - Date.now(), idleWait));
+  }
+
   async #run(): Promise<void> {
     this.#isBusy = true;
-    while (this.#isWanted && !this.#ctx.cancelled) {
-      this.#isWanted = false;
-      clearTimeout(this.#timer);
-      const next = await this.#withLock().catch((error) => {
-        if (!this.#ctx.cancelled) console.error("isodispatch: the outbox cannot be read:", error);
-        return Date.now() + longestOfflineWait;
-      });
-      if (next <= Date.now()) this.#isWanted = true;
-      else if (!this.#ctx.cancelled) {
-        const wait = next < Infinity ? Math.min(next - Date.now(), this.#policy.backoff.max) : idleWait;
-        this.#timer = setTimeout(() => this.wake(), wait);
+    let due = 0;
+    while (this.#hasNews && !this.#ctx.cancelled) {
+      try {
+        await this.#withLock();
+        due = this.lanes.due;
+      } catch (error) {
+        this.#hasNews = false;
+        due = this.#afterStorageFailure(error);
       }
     }
     this.#isBusy = false;
+    this.#wakeAt(due);
   }
 
-  async #withLock(): Promise<number> {
+  /** When to try again. */
+  #afterStorageFailure(error: unknown): number {
+    if (!this.#ctx.cancelled) console.error("isodispatch: the outbox's storage failed:", error);
+    return (
+      Date.now() + 1 + backoffDelay({ first: this.#route.policy.backoff.first, max: idleWait }, this.#storageFailures++)
+    );
+  }
+
+  async #withLock(): Promise<void> {
     const round = new Context({ parent: this.#ctx });
-    const waiting = new Context({ parent: round, timeout: this.#policy.timeout + roundTime * 5 });
-    const work = (): Promise<number> => round.race(this.#round(round));
+    // The holder tells of each delivery that ends, and none takes this long with its probe.
+    const waiting = new Context({ parent: round, timeout: patienceFor(this.#route.policy.timeout) + 15_000 });
+    let isGranted = false;
+    const work = (): Promise<void> => {
+      isGranted = true;
+      return round.race(this.#serve(round));
+    };
+    this.#hasHeardOfHolder = false;
     try {
-      return await navigator.locks.request(this.#lock, { signal: waiting.signal }, work).catch((error) => {
-        if (error?.code !== "deadline-exceeded") throw error;
-        return navigator.locks.request(this.#lock, { steal: true }, work);
+      await navigator.locks.request(this.#lock, { signal: waiting.signal }, work).catch((error) => {
+        if (isGranted || round.cancelled || !waiting.cancelled) throw error;
+        return this.#hasHeardOfHolder ? undefined : navigator.locks.request(this.#lock, { steal: true }, work);
       });
     } catch (error) {
+      if ((error as Error).name !== "AbortError") throw error;
       // Another tab took this one for stuck, and has the lock.
-      if ((error as Error).name === "AbortError") return 0;
-      throw error;
+      this.#hasNews = true;
     } finally {
       round.cancel();
       waiting.close();
     }
   }
 
-  /** Delivers what is due, and gives the time at which more will be. */
-  async #round(ctx: Context): Promise<number> {
-    const lanes = new Map<string, Ticket[]>();
-    for (const ticket of await this.#rows.line()) {
-      if (!lanes.get(ticket.lane)?.push(ticket)) lanes.set(ticket.lane, [ticket]);
-    }
-    for (const lane of this.#unreachable.keys()) if (!lanes.has(lane)) this.#unreachable.delete(lane);
-    const endsAt = Date.now() + roundTime;
-    const pending = lanes.values();
-    let next = Infinity;
-    const serve = async (): Promise<void> => {
-      for (const tickets of pending) {
-        const due = await this.#serveLane(ctx, tickets, endsAt);
-        next = Math.min(next, due);
+  /** Delivers until nothing is in flight or due. */
+  async #serve(ctx: Context): Promise<void> {
+    const flights = new Set<Flight>();
+    this.#hasNews = true;
+    while (!ctx.cancelled) {
+      if (this.#hasNews || this.#stale > mostStale || this.#era !== this.#route.rows.era) await this.#catchUp(ctx);
+      while (roomAt(flights) <= Date.now()) {
+        const lane = this.lanes.take();
+        if (!lane) break;
+        void this.#fly(ctx, lane, flights);
       }
-    };
-    await Promise.all(Array.from({ length: lanesAtOnce }, serve));
-    return next;
-  }
-
-  async #serveLane(ctx: Context, tickets: Ticket[], endsAt: number): Promise<number> {
-    for (const ticket of tickets) {
-      const due = Math.max(ticket.due, this.#unreachable.get(ticket.lane)?.until ?? 0);
-      if (due > Date.now() || Date.now() > endsAt || ctx.cancelled) return due;
-      const hasLeft = await this.#deliver(ctx, ticket);
-      if (!hasLeft) return 0;
-    }
-    return Infinity;
-  }
-
-  /** Tells whether the message has left the line. */
-  async #deliver(ctx: Context, ticket: Ticket): Promise<boolean> {
-    const item = await this.#rows.item(ticket.id);
-    let queued: Queued;
-    try {
-      queued = readItem(item ?? new Uint8Array(), this.#dest.transport ?? "local");
-    } catch (error) {
-      // With no bytes, another tab has delivered it.
-      return this.#leave(
-        item ? this.#rows.bury({ ...ticket, call: undefined }, toDispatchError(error)) : this.#rows.remove(ticket),
+      if (this.#hasNews) continue;
+      if (flights.size === 0) return;
+      this.#wakeAt(Math.max(roomAt(flights), this.lanes.due));
+      await ctx.race(
+        new Promise<void>((resolve) => {
+          this.#nudge = resolve;
+        }),
       );
     }
-    const error = await deliverQueued(this.#dest, queued, ticket.deliveries + 1, this.#policy.timeout, ctx);
-    if (error && ctx.cancelled) return false;
-    const isCutOff = error !== undefined && isNetworkFailure(error);
-    if (isCutOff !== this.isCutOff) this.#onChange();
-    this.isCutOff = isCutOff;
-    if (isCutOff) return this.#waitForNetwork(ticket, error);
-    this.#unreachable.delete(ticket.lane);
-    if (!error) return this.#leave(this.#rows.remove(ticket));
-    const failed = {
-      ...ticket,
-      deliveries: ticket.deliveries + 1,
-      failures: ticket.failures + 1,
-      due: Date.now() + backoffDelay(this.#policy.backoff, ticket.failures),
-    };
-    if (isDead(error, failed.failures, this.#policy)) return this.#leave(this.#rows.bury(failed, error));
-    await this.#rows.update(failed);
-    return false;
   }
 
-  async #leave(change: Promise<void>): Promise<true> {
-    await change;
-    this.#onChange();
-    return true;
+  async #catchUp(ctx: Context): Promise<void> {
+    const { rows } = this.#route;
+    const { era } = rows;
+    const isWhole = this.#stale > mostStale || this.#era !== era;
+    this.#hasNews = false;
+    const stubs = await rows.after(isWhole ? 0 : this.lanes.place);
+    ctx.throwIfCancelled();
+    if (era !== rows.era) this.#hasNews = true;
+    else if (!isWhole) this.lanes.add(stubs);
+    else {
+      this.lanes.reset(stubs);
+      [this.#era, this.#stale] = [era, 0];
+    }
   }
 
-  /** Being offline uses up no attempts, however long it lasts. */
-  async #waitForNetwork(ticket: Ticket, error: DispatchError): Promise<false> {
-    const times = this.#unreachable.get(ticket.lane)?.times ?? 0;
-    const { first, max } = this.#policy.backoff;
-    this.#unreachable.set(ticket.lane, {
-      times: times + 1,
-      until: Date.now() + 1 + backoffDelay({ first, max: Math.min(max, longestOfflineWait) }, times),
+  async #fly(ctx: Context, lane: Lane, flights: Set<Flight>): Promise<void> {
+    const stub = lane.stubs[0] as Stub;
+    const flight = { slowAt: Date.now() + slowAfter, bytes: 0 };
+    flights.add(flight);
+    const turn = await attempt(this.#route, ctx, lane, stub, (bytes) => {
+      flight.bytes = bytes;
+    }).catch((error): Turn => {
+      if (ctx.cancelled) return { due: 0 };
+      return { due: this.#afterStorageFailure(error) };
     });
-    if (error.reason === "outcome-unknown" && navigator.onLine)
-      await this.#rows.update({ ...ticket, deliveries: ticket.deliveries + 1 });
-    return false;
+    if (!turn) this.#stale++;
+    if (turn?.due === undefined) this.#storageFailures = 0;
+    this.lanes.settle(lane, stub, turn ?? {});
+    flights.delete(flight);
+    this.#onChange();
+    // After a theft of the lock, a later round may be waiting for this lane.
+    if (ctx.cancelled) this.wake();
+    else this.#nudge?.();
   }
 }
 
-function isNetworkFailure(error: DispatchError): boolean {
-  return isPeerFailure(error) || (error.code === "deadline-exceeded" && navigator.onLine === false);
+/** When another delivery may start beside these. */
+function roomAt(flights: ReadonlySet<Flight>): number {
+  if (flights.size < lanesAtOnce) return 0;
+  if (flights.size >= slowAtOnce) return Infinity;
+  const times = Array.from(flights, ({ slowAt, bytes }) => (bytes > slowBytes ? Infinity : slowAt));
+  return times.sort((a, b) => a - b)[flights.size - lanesAtOnce] as number;
 }

@@ -12,11 +12,21 @@ const format = 1;
 /** A write that `add` refused because its key is taken. */
 export class KeyTaken extends Error {}
 
+/** @internal */
+type ResultOf<Request> = Request extends IDBRequest<infer T> ? T : undefined;
+/** @internal */
+type Results<Requests> = { [At in keyof Requests]: ResultOf<Requests[At]> };
+
 /**
- * A database that is opened on first use, and again after the browser or another tab closed it.
+ * A database that is opened on first use, and again after the browser or another tab closed it. Each transaction makes
+ * all its requests at once. None waits for another's result, so a tab that freezes midway holds up no other tab.
  * @internal Node has no IndexedDB types.
  */
 export class Database {
+  /** Counts the connections that have ended. The site's data may have been cleared between two eras. */
+  era = 0;
+  /** When the browser or another tab last took the database away, as `Date.now()` counts. */
+  takenAt = 0;
   readonly #name: string;
   readonly #create: (database: IDBDatabase) => void;
   readonly #durability: "strict" | "relaxed";
@@ -29,7 +39,7 @@ export class Database {
   }
 
   #open(): Promise<IDBDatabase> {
-    return new Promise((resolve, reject) => {
+    const opening = new Promise<IDBDatabase>((resolve, reject) => {
       if (!globalThis.indexedDB) throw new Error("this runtime has no IndexedDB");
       const request = indexedDB.open(this.#name, format);
       request.onupgradeneeded = () => this.#create(request.result);
@@ -37,24 +47,57 @@ export class Database {
       request.onsuccess = () => {
         const database = request.result;
         database.onclose = database.onversionchange = () => {
-          this.#connection = undefined;
-          database.close();
+          this.takenAt = Date.now();
+          this.#drop(opening);
         };
         resolve(database);
       };
     });
+    return opening;
   }
 
-  /**
-   * Runs a transaction whose requests are all made at once, and gives what `issue` returned when it is complete.
-   * No request waits for another's result, so a tab that freezes midway holds up no other tab.
-   */
-  async run<T>(stores: string[], mode: IDBTransactionMode, issue: (transaction: IDBTransaction) => T): Promise<T> {
+  #drop(connection: Promise<IDBDatabase>): void {
+    connection.then(
+      (database) => database.close(),
+      () => {},
+    );
+    if (this.#connection !== connection) return;
+    this.#connection = undefined;
+    this.era++;
+  }
+
+  /** The results of the requests that `issue` makes. */
+  async read<const Requests extends readonly (IDBRequest | undefined)[]>(
+    stores: string[],
+    issue: (transaction: IDBTransaction) => Requests,
+  ): Promise<Results<Requests>> {
+    const requests = await this.#run(stores, "readonly", issue);
+    const results = Promise.all(requests.map((request) => request && resultOf(request)));
+    return results.catch((error) => Promise.reject(this.#explain(error))) as Promise<Results<Requests>>;
+  }
+
+  /** With `era`, it fails unless that one lasts: a key that was read before the data was cleared now names another row. */
+  write(stores: string[], issue: (transaction: IDBTransaction) => void, era?: number): Promise<void> {
+    return this.#run(stores, "readwrite", (transaction) => {
+      if (era !== undefined && era !== this.era)
+        throw new DispatchError("unavailable", `${this.#name} was cleared or opened again meanwhile`);
+      issue(transaction);
+    });
+  }
+
+  async #run<T>(
+    stores: string[],
+    mode: IDBTransactionMode,
+    issue: (transaction: IDBTransaction) => T,
+    mayReopen = true,
+  ): Promise<T> {
+    this.#connection ??= this.#open();
+    const connection = this.#connection;
     try {
-      this.#connection ??= this.#open();
-      const database = await this.#connection;
+      const database = await connection;
       return await new Promise((resolve, reject) => {
         const transaction = database.transaction(stores, mode, { durability: this.#durability });
+        mayReopen = false;
         transaction.onabort = () => reject(transaction.error ?? new Error("the transaction was aborted"));
         try {
           const result = issue(transaction);
@@ -66,8 +109,14 @@ export class Database {
           transaction.abort();
         }
       });
-    } catch (error) {
-      throw this.#explain(error);
+    } catch (cause) {
+      if (cause instanceof DispatchError) throw cause;
+      const { name } = Object(cause) as Partial<DOMException>;
+      // The connection may be what is broken.
+      if (name !== "ConstraintError" && name !== "QuotaExceededError") this.#drop(connection);
+      // It was closed, and this tab has not been told yet.
+      if (name === "InvalidStateError" && mayReopen) return this.#run(stores, mode, issue, false);
+      throw this.#explain(cause);
     }
   }
 
@@ -80,18 +129,23 @@ export class Database {
         `the browser's storage is full, so nothing was written to ${this.#name}`,
         { cause },
       );
-    // The connection may be what is broken.
-    this.#connection?.then(
-      (database) => database.close(),
-      () => {},
-    );
-    this.#connection = undefined;
     if (name === "VersionError")
       return new DispatchError(
         "failed-precondition",
         `${this.#name} was written by a later release of isodispatch; reload to update`,
         { cause },
       );
-    return new DispatchError("unavailable", `IndexedDB failed on ${this.#name}: ${messageOf(cause)}`, { cause });
+    // Chromium's word for a large value whose file is gone for good.
+    const code = name === "NotReadableError" ? "data-loss" : "unavailable";
+    return new DispatchError(code, `IndexedDB failed on ${this.#name}: ${messageOf(cause)}`, { cause });
   }
+}
+
+/** Chromium keeps a value of over 64 KB in a file of its own, and may still be reading that after the commit. */
+function resultOf(request: IDBRequest): unknown {
+  if (request.readyState === "done") return request.result;
+  return new Promise((resolve, reject) => {
+    request.onsuccess = () => resolve(request.result);
+    request.onerror = () => reject(request.error);
+  });
 }

@@ -1,5 +1,5 @@
 import type { DispatchError } from "../../src/core/errors.ts";
-import type { DeadLetter } from "../../src/queue/queue.ts";
+import type { DeadLetter, QueueStatus } from "../../src/queue/queue.ts";
 import { Database, type IndexedDbOptions } from "./database.ts";
 
 /** A waiting message, apart from its bytes so that the whole line is cheap to read. */
@@ -16,12 +16,28 @@ export interface Ticket {
   failures: number;
   /** Not before this time. */
   due: number;
+  /** When it was first tried in a way that may have run. A row may lack this and the next. */
+  triedAt?: number | undefined;
+  /** The outage whose Retry-After set `due`, for the other tabs to show. */
+  cause?: QueueStatus["cause"];
 }
 
-type Grave = Omit<DeadLetter, "bytes"> & { lane: string };
+/** Where to find a ticket, for as long as the database's era lasts. */
+export interface Stub {
+  readonly place: number;
+  readonly id: string;
+  readonly lane: string;
+  readonly era: number;
+}
+
+type Grave = Omit<DeadLetter, "bytes"> & Pick<Ticket, "lane" | "triedAt">;
 
 function create(database: IDBDatabase): void {
-  database.createObjectStore("line", { keyPath: "place", autoIncrement: true });
+  const line = database.createObjectStore("line", { keyPath: "place", autoIncrement: true });
+  // Places begin at the time, since a tab of the first release would take one from before a clearing for a new one.
+  const start = Date.now() * 1000;
+  line.add({ place: start });
+  line.delete(start);
   // A ticket's id to its item (see src/queue/item.ts)
   database.createObjectStore("items");
   database.createObjectStore("dead", { keyPath: "id" });
@@ -32,28 +48,63 @@ const stores = ["line", "items", "dead"];
 /** What an outbox keeps, in the database `isodispatch-outbox:<name>`. Each change is one transaction. */
 export class OutboxRows {
   readonly #database: Database;
+  /** No more than `count` tickets wait at places up to `place`. */
+  #seen = { place: 0, count: 0, era: 0 };
 
   constructor(name: string, options: IndexedDbOptions) {
     this.#database = new Database(`isodispatch-outbox:${name}`, create, options);
   }
 
-  async #read<T>(store: string, request: (store: IDBObjectStore) => IDBRequest<T>): Promise<T> {
-    return (await this.#database.run([store], "readonly", (transaction) => request(transaction.objectStore(store))))
-      .result;
+  get era(): number {
+    return this.#database.era;
   }
 
-  async #write(issue: (line: IDBObjectStore, items: IDBObjectStore, dead: IDBObjectStore) => void): Promise<void> {
-    await this.#database.run(stores, "readwrite", (transaction) =>
-      issue(transaction.objectStore("line"), transaction.objectStore("items"), transaction.objectStore("dead")),
+  async #read<T>(store: string, request: (store: IDBObjectStore) => IDBRequest<T>): Promise<T> {
+    return (await this.#database.read([store], (transaction) => [request(transaction.objectStore(store))]))[0] as T;
+  }
+
+  #write(
+    issue: (line: IDBObjectStore, items: IDBObjectStore, dead: IDBObjectStore) => void,
+    era?: number,
+  ): Promise<void> {
+    return this.#database.write(
+      stores,
+      (transaction) =>
+        issue(transaction.objectStore("line"), transaction.objectStore("items"), transaction.objectStore("dead")),
+      era,
     );
   }
 
+  /** This visits every row. */
   count(store: "line" | "dead"): Promise<number> {
     return this.#read(store, (rows) => rows.count());
   }
 
-  line(): Promise<Ticket[]> {
-    return this.#read("line", (line) => line.getAll());
+  /** Whether `most` tickets wait. It reads only the new ones, until there may be that many. */
+  async isFull(most: number): Promise<boolean> {
+    const { place, count, era } = this.#seen;
+    const places = await this.#read("line", (line) => line.getAllKeys(IDBKeyRange.lowerBound(place, true)));
+    const isExact = place === 0;
+    this.#seen = { place: (places.at(-1) as number | undefined) ?? place, count: count + places.length, era: this.era };
+    if (isExact || (era === this.era && this.#seen.count < most)) return this.#seen.count >= most;
+    this.#seen = { place: 0, count: 0, era };
+    return this.isFull(most);
+  }
+
+  /** The tickets behind a place, in order. */
+  async after(place: number): Promise<Stub[]> {
+    let era = 0;
+    const tickets: Ticket[] = await this.#read("line", (line) => {
+      era = this.era;
+      return line.getAll(IDBKeyRange.lowerBound(place, true));
+    });
+    return tickets.map(({ place, id, lane }) => ({ place: place as number, id, lane, era }));
+  }
+
+  /** The ticket as it is now, unless another tab has taken it from the line. */
+  async ticket({ place, id }: Stub): Promise<Ticket | undefined> {
+    const ticket: Ticket | undefined = await this.#read("line", (line) => line.get(place));
+    return ticket?.id === id ? ticket : undefined;
   }
 
   item(id: string): Promise<Uint8Array | undefined> {
@@ -67,22 +118,26 @@ export class OutboxRows {
     });
   }
 
-  update(ticket: Ticket): Promise<void> {
-    return this.#write((line) => line.put(ticket));
+  update({ era }: Stub, ticket: Ticket): Promise<void> {
+    return this.#write((line) => line.put(ticket), era);
   }
 
-  remove(ticket: Ticket): Promise<void> {
+  remove({ place, id, era }: Stub): Promise<void> {
     return this.#write((line, items) => {
-      line.delete(ticket.place as number);
-      items.delete(ticket.id);
-    });
+      line.delete(place);
+      items.delete(id);
+    }, era);
   }
 
-  bury({ place, id, lane, call, failures }: Ticket, { code, message }: DispatchError): Promise<void> {
+  bury({ place, era }: Stub, ticket: Ticket, { code, message, reason }: DispatchError): Promise<void> {
+    const { id, lane, call, failures } = ticket;
+    // To replay a message that was too old is to say that it was never applied.
+    const triedAt = reason === "id-expired" ? undefined : ticket.triedAt;
+    const grave: Grave = { id, lane, call, attempts: failures, error: { code, message }, at: Date.now(), triedAt };
     return this.#write((line, _, dead) => {
-      line.delete(place as number);
-      dead.put({ id, lane, call, attempts: failures, error: { code, message }, at: Date.now() } satisfies Grave);
-    });
+      line.delete(place);
+      dead.put(grave);
+    }, era);
   }
 
   /** Oldest first. With `ids`, only those. */
@@ -94,9 +149,9 @@ export class OutboxRows {
 
   revive(graves: readonly Grave[]): Promise<void> {
     return this.#write((line, _, dead) => {
-      for (const { id, lane, call } of graves) {
+      for (const { id, lane, call, triedAt } of graves) {
         dead.delete(id);
-        line.add({ id, lane, call, deliveries: 0, failures: 0, due: 0 } satisfies Ticket);
+        line.add({ id, lane, call, deliveries: 0, failures: 0, due: 0, triedAt } satisfies Ticket);
       }
     });
   }

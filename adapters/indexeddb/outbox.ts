@@ -13,6 +13,7 @@ import { watchPageLife } from "../tabs/page-life.ts";
 import { Courier } from "./courier.ts";
 import type { IndexedDbOptions } from "./database.ts";
 import { OutboxRows } from "./outbox-rows.ts";
+import { reporter } from "./reporter.ts";
 
 /** How an {@link outbox} keeps and retries messages. */
 export interface OutboxOptions extends QueueOptions, IndexedDbOptions {
@@ -30,6 +31,10 @@ export interface Outbox extends Outbound, Queue {
 
 const credentialHeaders = ["authorization", "proxy-authorization", "cookie"];
 
+function ifLost(error: DispatchError): undefined {
+  if (error.code !== "data-loss") throw error;
+}
+
 /** Stores each `send` in IndexedDB and delivers it through `outbound` when it can. Calls and streams pass straight through. */
 export function outbox(name: string, outbound: Outbound | Dest, options: OutboxOptions = {}): Outbox {
   const { maxMessages = 10_000 } = options;
@@ -41,25 +46,15 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
   let running: { courier: Courier; channel: BroadcastChannel } | undefined;
   let stopWatching: (() => void) | undefined;
   let lastStored: Promise<unknown> = Promise.resolve();
-  let isReporting = false;
 
   const status = async (): Promise<QueueStatus> => {
     const [waiting, dead] = await Promise.all([rows.count("line"), rows.count("dead")]);
-    const isCutOff = navigator.onLine === false || (waiting > 0 && running?.courier.isCutOff);
-    return { state: state === "running" && isCutOff ? "disconnected" : state, waiting, dead };
+    const isOffline = navigator.onLine === false;
+    const cause = waiting > 0 && !isOffline ? running?.courier.lanes.cause : undefined;
+    if (cause) return { state: "disconnected", waiting, dead, cause };
+    return { state: state === "running" && isOffline ? "disconnected" : state, waiting, dead };
   };
-  const report = (): void => {
-    if (isReporting || listeners.size === 0) return;
-    isReporting = true;
-    // Many changes in a burst share one count.
-    setTimeout(() => {
-      isReporting = false;
-      status().then(
-        (now) => listeners.forEach((listener) => void listener(now)),
-        () => {},
-      );
-    });
-  };
+  const report = reporter(status, listeners);
   /** `hasWork` also wakes the other tabs, which take over if this one closes. */
   const changed = (hasWork: boolean): void => {
     running?.channel.postMessage(hasWork);
@@ -74,11 +69,12 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
   const resume = (): void => {
     if (running) return;
     running = {
-      courier: new Courier(name, rows, outbound, policy, () => changed(false)),
+      courier: new Courier(name, { rows, dest: outbound, policy }, () => changed(false)),
       channel: new BroadcastChannel(`isodispatch outbox ${name}`),
     };
     running.channel.onmessage = ({ data: hasWork }) => {
       if (hasWork) running?.courier.wake();
+      else running?.courier.hear();
       report();
     };
     for (const type of ["online", "offline"]) globalThis.addEventListener?.(type, onNetwork);
@@ -113,7 +109,7 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
       );
     const item = writeItem(await toQueued(ctx, message, limits));
     await turn;
-    if ((await rows.count("line")) >= maxMessages)
+    if (await rows.isFull(maxMessages))
       throw new DispatchError(
         "resource-exhausted",
         `the outbox ${quote(name)} holds ${maxMessages} messages (maxMessages)`,
@@ -175,9 +171,9 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
     async deadLetters({ limit = 100 } = {}) {
       const graves = (await rows.graves()).slice(0, limit);
       return Promise.all(
-        graves.map(async ({ lane: _, ...letter }) => ({
+        graves.map(async ({ lane: _, triedAt: __, ...letter }) => ({
           ...letter,
-          bytes: (await rows.item(letter.id)) ?? new Uint8Array(),
+          bytes: (await rows.item(letter.id).catch(ifLost)) ?? new Uint8Array(),
         })),
       );
     },

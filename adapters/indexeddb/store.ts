@@ -1,4 +1,4 @@
-// A commit cannot read before it writes (see Database.run), so each of its conditions is an `add` that fails if the
+// A commit cannot read before it writes (see Database), so each of its conditions is an `add` that fails if the
 // key is taken: the next revision's row in the log, and the mark that a later leader leaves on a retired epoch.
 import type { EntityStore } from "../../src/entity/store.ts";
 import { Database, type IndexedDbOptions, KeyTaken } from "./database.ts";
@@ -38,22 +38,22 @@ export function indexedDbStore(name: string, options: IndexedDbOptions = {}): En
   let commits = 0;
 
   async function prune(): Promise<void> {
-    const expired = await database.run(["log"], "readonly", (transaction) =>
+    const [expired] = await database.read(["log"], (transaction) => [
       transaction
         .objectStore("log")
         .index("expires")
         .getAllKeys(IDBKeyRange.upperBound(Date.now()), pruneEvery * 10),
-    );
-    if (expired.result.length === 0) return;
-    await database.run(["log"], "readwrite", (transaction) =>
-      expired.result.map((key) => transaction.objectStore("log").delete(key)),
-    );
+    ]);
+    if (expired.length === 0) return;
+    await database.write(["log"], (transaction) => {
+      for (const key of expired) transaction.objectStore("log").delete(key);
+    });
   }
 
   return {
     async load({ entity, address }, callId) {
       const history = () => IDBKeyRange.bound([entity, address, 0], [entity, address, Infinity]);
-      const [state, calls, last] = await database.run(["states", "log"], "readonly", (transaction) => {
+      const [state, calls, last] = await database.read(["states", "log"], (transaction) => {
         const log = transaction.objectStore("log");
         return [
           transaction.objectStore("states").get([entity, address]) as IDBRequest<StateRow | undefined>,
@@ -62,19 +62,20 @@ export function indexedDbStore(name: string, options: IndexedDbOptions = {}): En
             : (log.index("call").getAll([entity, address, callId]) as IDBRequest<LogRow[]>),
           // A deleted entity has no row of its own, and goes on from its last revision.
           log.openKeyCursor(history(), "prev"),
-        ] as const;
+        ];
       });
-      const logged = (last.result?.primaryKey as [string, string, number] | undefined)?.[2];
+      const logged = (last?.primaryKey as [string, string, number] | undefined)?.[2];
       return {
-        revision: state.result?.revision ?? logged ?? 0,
-        state: state.result?.state,
-        call: calls?.result.at(-1)?.record,
+        revision: state?.revision ?? logged ?? 0,
+        state: state?.state,
+        call: calls?.at(-1)?.record,
       };
     },
 
     async commit({ entity, address }, { revision, state, call, expires, loadedAt, fence }) {
       const now = Date.now();
-      if (now - loadedAt > guardTime) return "conflict";
+      // A state that was loaded before the site's data was cleared must not come back.
+      if (now - loadedAt > guardTime || loadedAt < database.takenAt) return "conflict";
       const row: LogRow = {
         call: call && [entity, address, call.id],
         record: call?.record,
@@ -82,7 +83,7 @@ export function indexedDbStore(name: string, options: IndexedDbOptions = {}): En
       };
       let fenceCheck: IDBRequest | undefined;
       try {
-        await database.run(["states", "log", "fences"], "readwrite", (transaction) => {
+        await database.write(["states", "log", "fences"], (transaction) => {
           if (fence) {
             fenceCheck = transaction.objectStore("fences").add(true, fence as Fence);
             transaction.objectStore("fences").delete(fence as Fence);
@@ -104,14 +105,11 @@ export function indexedDbStore(name: string, options: IndexedDbOptions = {}): En
 
     async fence(group): Promise<Fence> {
       for (;;) {
-        const current = await database.run(
-          ["fences"],
-          "readonly",
-          (transaction) => transaction.objectStore("fences").get([group]) as IDBRequest<number | undefined>,
-        );
-        const epoch = current.result ?? 0;
+        const [epoch = 0] = await database.read(["fences"], (transaction) => [
+          transaction.objectStore("fences").get([group]) as IDBRequest<number | undefined>,
+        ]);
         try {
-          await database.run(["fences"], "readwrite", (transaction) => {
+          await database.write(["fences"], (transaction) => {
             const fences = transaction.objectStore("fences");
             fences.add(true, [group, epoch]);
             fences.put(epoch + 1, [group]);

@@ -1,7 +1,7 @@
-import type { Browser, Page } from "playwright-core";
+import type { Page } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { coded } from "../../src/test-support.ts";
-import { chromiumPath, installChromium, launchChromium, servePages } from "../support/browser.ts";
+import { chromiumPath, installChromium, openProfile, servePages } from "../support/browser.ts";
 import { lacks } from "../support/programs.ts";
 import type { Server } from "../support/servers.ts";
 import { expectedEntities } from "./entities.ts";
@@ -10,16 +10,16 @@ import { sample } from "./samples.ts";
 import { edited } from "./tagged.ts";
 
 describe.skipIf(lacks(chromiumPath, "the IndexedDB samples", installChromium))("in Chromium", () => {
-  let browser: Browser;
   let pages: Server;
   beforeAll(async () => {
-    [browser, pages] = await Promise.all([launchChromium(), servePages("e2e/formats")]);
+    pages = await servePages("e2e/formats");
   });
-  afterAll(() => Promise.all([browser.close(), pages.stop()]));
+  afterAll(() => pages.stop());
 
   async function open(databases): Promise<Page> {
-    const page = await browser.newPage();
-    onTestFinished(() => page.close());
+    const profile = await openProfile();
+    onTestFinished(() => profile.close());
+    const page = await profile.newPage();
     await page.goto(`${pages.url}/page`);
     await page.waitForFunction(() => window.load);
     await page.evaluate((databases) => load(databases), databases);

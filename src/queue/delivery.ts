@@ -52,7 +52,7 @@ export async function toQueued(ctx: Context, message: Message, limits: Limits): 
 }
 
 /** Whether a Dest's receipt for this message means that a queue has it. */
-function isDurable(dest: Dest, message: Message): boolean {
+export function isDurable(dest: Dest, message: Message): boolean {
   try {
     return dest.describe?.(message)?.durable === true;
   } catch {

@@ -1,0 +1,99 @@
+// One try at the first message of a lane, and what is stored of its outcome.
+import type { Context } from "../../src/core/context.ts";
+import type { Dest } from "../../src/core/dest.ts";
+import { type DispatchError, toDispatchError } from "../../src/core/errors.ts";
+import { foreignStatus, outageOf } from "../../src/core/outage.ts";
+import {
+  askedDelay,
+  deliverQueued,
+  isDead,
+  isFinal,
+  type Queued,
+  type QueuePolicy,
+  retryDelay,
+} from "../../src/queue/delivery.ts";
+import { readItem } from "../../src/queue/item.ts";
+import { isReachable, mayBeOwnFault, mayHaveRun } from "../../src/queue/suspicion.ts";
+import type { Lane, Turn } from "./lanes.ts";
+import type { OutboxRows, Stub, Ticket } from "./outbox-rows.ts";
+
+/** Where an outbox's messages come from and go to. */
+export interface Route {
+  readonly rows: OutboxRows;
+  readonly dest: Dest;
+  readonly policy: QueuePolicy;
+}
+
+/** `undefined` means that another tab has dealt with the message. `onSize` is told its bytes as it leaves. */
+export async function attempt(
+  route: Route,
+  ctx: Context,
+  lane: Lane,
+  stub: Stub,
+  onSize: (bytes: number) => void,
+): Promise<Turn | undefined> {
+  const { rows, dest, policy } = route;
+  const ticket = await rows.ticket(stub);
+  if (!ticket) return undefined;
+  // A clock that was put back must not hold a message for longer than any wait.
+  if (ticket.due > Date.now() && ticket.due <= Date.now() + policy.backoff.max)
+    return { due: ticket.due, cause: ticket.cause };
+  const queued = await load(route, stub, ticket);
+  if (!queued) return {};
+  onSize(queued.message.body.data.length);
+
+  const began = Date.now();
+  const wasOffline = navigator.onLine === false;
+  // Before it leaves, since this tab may close without hearing the outcome.
+  const isMarked = ticket.triedAt === undefined && !wasOffline;
+  if (isMarked) await rows.update(stub, { ...ticket, triedAt: began });
+  ctx.throwIfCancelled();
+  const age = ticket.triedAt === undefined ? 0 : Math.max(1, began - ticket.triedAt);
+  const error = await deliverQueued(dest, queued, ticket.deliveries + 1, policy.timeout, ctx, age);
+  if (!error) return rows.remove(stub).then(() => ({}));
+  ctx.throwIfCancelled();
+
+  const hasLeft = mayHaveRun(error) && !(wasOffline && navigator.onLine === false);
+  const tried: Ticket = { ...ticket, triedAt: ticket.triedAt ?? (hasLeft ? began : undefined), cause: undefined };
+  if (!outageOf(error) || isFinal(error, policy)) return fail(route, stub, tried, error);
+  // Only if the server answers a probe both before and after a try is the message itself to blame.
+  const { wasReachable } = lane;
+  lane.wasReachable = mayBeOwnFault(error, queued, age) && (await isReachable(dest, queued, policy.timeout, ctx));
+  ctx.throwIfCancelled();
+  if (wasReachable && lane.wasReachable) return fail(route, stub, tried, error);
+
+  const cause = { code: error.code, message: error.message };
+  const asked = askedDelay(error, policy);
+  const due = asked ? Date.now() + asked : 0;
+  if (isMarked || hasLeft || asked) {
+    const deliveries = ticket.deliveries + (hasLeft && navigator.onLine !== false ? 1 : 0);
+    await rows.update(stub, { ...tried, deliveries, due, cause: asked ? cause : undefined });
+  }
+  return { due, cause, holdsAll: asked > 0 && foreignStatus(error) > 0 };
+}
+
+/** The message, unless it has no bytes or none that can be read. Then it leaves the line. */
+async function load({ rows, dest }: Route, stub: Stub, ticket: Ticket): Promise<Queued | undefined> {
+  const bury = (error: DispatchError) => rows.bury(stub, { ...ticket, call: undefined }, error).then(() => undefined);
+  let item: Uint8Array | undefined;
+  try {
+    item = await rows.item(stub.id);
+  } catch (error) {
+    if (toDispatchError(error).code !== "data-loss") throw error;
+    return bury(toDispatchError(error));
+  }
+  if (!item) return rows.remove(stub).then(() => undefined);
+  try {
+    return readItem(item, dest.transport ?? "local");
+  } catch (error) {
+    return bury(toDispatchError(error));
+  }
+}
+
+async function fail({ rows, policy }: Route, stub: Stub, ticket: Ticket, error: DispatchError): Promise<Turn> {
+  const due = Date.now() + retryDelay(error, ticket.failures, policy);
+  const failed = { ...ticket, deliveries: ticket.deliveries + 1, failures: ticket.failures + 1, due };
+  if (isDead(error, failed.failures, policy)) return rows.bury(stub, failed, error).then(() => ({}));
+  await rows.update(stub, failed);
+  return { due };
+}
