@@ -3,9 +3,9 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { client } from "isodispatch";
 import { fetchOutbound } from "isodispatch/fetch";
-import type { Browser, BrowserContextOptions, Page } from "playwright-core";
+import type { BrowserContextOptions, Page } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { chromiumPath, installChromium, launchChromium } from "./support/browser.ts";
+import { chromiumPath, installChromium, openProfile } from "./support/browser.ts";
 import { root } from "./support/bundle.ts";
 import {
   add,
@@ -64,17 +64,16 @@ test("wrangler deploy --dry-run passes, and the Worker that it builds runs", asy
 });
 
 describe.skipIf(lacks(chromiumPath, "the demo in Chromium", installChromium))("the demo's page", () => {
-  let browser: Browser;
   const servers: Record<string, Server> = {};
   beforeAll(async () => {
-    [browser, servers.deno] = await Promise.all([launchChromium(), startDenoDemo()]);
+    servers.deno = await startDenoDemo();
     servers.workerd = workerd;
   });
-  afterAll(() => Promise.all([browser?.close(), servers.deno?.stop()]));
+  afterAll(() => servers.deno?.stop());
 
   /** A browser profile of its own, whose pages must throw nothing. */
   async function profile(url = workerd.url, options: BrowserContextOptions = {}) {
-    const [context, relay] = await Promise.all([browser.newContext(options), startRelay(url)]);
+    const [context, relay] = await Promise.all([openProfile(options), startRelay(url)]);
     const errors: string[] = [];
     const frames: string[] = [];
     context.on("weberror", (error) => errors.push(error.error().message));
@@ -208,7 +207,7 @@ describe.skipIf(lacks(chromiumPath, "the demo in Chromium", installChromium))("t
   });
 
   test("a browser without Web Locks, as on plain http, is told so", async () => {
-    const tab = await browser.newPage();
+    const tab = await (await profile()).context.newPage();
     onTestFinished(() => tab.close());
     await tab.addInitScript(() => delete Navigator.prototype.locks);
     await tab.goto(workerd.url);

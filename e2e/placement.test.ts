@@ -5,7 +5,7 @@ import { fetchSpec } from "isodispatch/fetch";
 import { hashRing } from "isodispatch/peers";
 import { websocketSpec } from "isodispatch/websocket";
 import { expect, onTestFinished, test } from "vitest";
-import { chromiumPath, installChromium, launchChromium, servePages } from "./support/browser.ts";
+import { chromiumPath, installChromium, openProfile, servePages } from "./support/browser.ts";
 import { goPath, installGo, startGoPeer } from "./support/go-peer.ts";
 import { lacks } from "./support/programs.ts";
 import { runScript, serverOf, startServer } from "./support/servers.ts";
@@ -14,9 +14,8 @@ import { openTab } from "./support/tabs.ts";
 test.skipIf(lacks(chromiumPath, "moving a service in Chromium", installChromium))(
   "one program gives the same results wherever the YAML puts its service",
   async () => {
-    const [browser, pages, edge] = await Promise.all([launchChromium(), servePages(), startServer("workerd")]);
-    onTestFinished(() => Promise.all([browser.close(), pages.stop(), edge.stop()]));
-    const context = await browser.newContext();
+    const [context, pages, edge] = await Promise.all([openProfile(), servePages(), startServer("workerd")]);
+    onTestFinished(() => Promise.all([context.close(), pages.stop(), edge.stop()]));
     await openTab(context, pages.url, { group: "app" });
     const page = await context.newPage();
     await page.goto(`${pages.url}/config-page`);

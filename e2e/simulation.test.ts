@@ -11,7 +11,7 @@ const mustMeet = {
   channels: ["disconnect", "failed: outcome-unknown", "failed: not-delivered"],
   entities: ["disconnect", "failed write"],
   tabs: ["lock stolen", "drop while frozen", "commit: committed"],
-  queues: ["handler failure", "failed write"],
+  queues: ["handler failure", "failed write", "foreign reply", "failing headers", "cleared storage"],
 };
 
 describe.each(scenarioNames)("%s", (scenario) => {
@@ -34,6 +34,9 @@ test.each([
   ["queues", "deduplication", /was applied twice/],
   ["tabs", "fencing", /committed again after/],
   ["queues", "durability", /was acknowledged, but is lost/],
+  ["queues", "foreign-replies", /an outage made a dead letter: HTTP/],
+  ["queues", "failing-headers", /an outage made a dead letter: .*no token/],
+  ["queues", "cleared-storage", /was acknowledged, but is lost/],
 ])("%s fail without %s, and name a seed that fails again", async (scenario, broken, problem) => {
   const { message } = await simulateMany(scenario, 1, 400, { broken }).catch((error) => error);
   expect(message).toMatch(problem);

@@ -37,7 +37,7 @@ export async function attempt(
   if (!ticket) return undefined;
   // A clock that was put back must not hold a message for longer than any wait.
   if (ticket.due > Date.now() && ticket.due <= Date.now() + policy.backoff.max)
-    return { due: ticket.due, cause: ticket.cause };
+    return { due: ticket.due, cause: ticket.cause, holdsAll: ticket.holdsAll };
   const queued = await load(route, stub, ticket);
   if (!queued) return {};
   onSize(queued.message.body.data.length);
@@ -65,11 +65,12 @@ export async function attempt(
   const cause = { code: error.code, message: error.message };
   const asked = askedDelay(error, policy);
   const due = asked ? Date.now() + asked : 0;
+  const holdsAll = asked > 0 && foreignStatus(error) > 0;
   if (isMarked || hasLeft || asked) {
     const deliveries = ticket.deliveries + (hasLeft && navigator.onLine !== false ? 1 : 0);
-    await rows.update(stub, { ...tried, deliveries, due, cause: asked ? cause : undefined });
+    await rows.update(stub, { ...tried, deliveries, due, cause: asked ? cause : undefined, holdsAll });
   }
-  return { due, cause, holdsAll: asked > 0 && foreignStatus(error) > 0 };
+  return { due, cause, holdsAll };
 }
 
 /** The message, unless it has no bytes or none that can be read. Then it leaves the line. */

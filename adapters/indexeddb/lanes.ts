@@ -19,7 +19,7 @@ export interface Turn {
   readonly due?: number;
   readonly cause?: QueueStatus["cause"];
   /** A proxy has asked for no request at all before `due`. */
-  readonly holdsAll?: boolean;
+  readonly holdsAll?: boolean | undefined;
 }
 
 const longestOutageWait = 30_000;

@@ -16,10 +16,12 @@ export interface Ticket {
   failures: number;
   /** Not before this time. */
   due: number;
-  /** When it was first tried in a way that may have run. A row may lack this and the next. */
+  /** When it was first tried in a way that may have run. A row may lack this and what follows. */
   triedAt?: number | undefined;
   /** The outage whose Retry-After set `due`, for the other tabs to show. */
   cause?: QueueStatus["cause"];
+  /** That outage was a proxy's, so the other lanes wait too. */
+  holdsAll?: boolean | undefined;
 }
 
 /** Where to find a ticket, for as long as the database's era lasts. */

@@ -23,7 +23,7 @@ export interface OutboxOptions extends QueueOptions, IndexedDbOptions {
 
 /** An outbound whose oneway calls are stored first. */
 export interface Outbox extends Outbound, Queue {
-  /** Begins to deliver what earlier pages left. A `send` or `onStatus` does so too. */
+  /** Begins to deliver what earlier pages left, as a `send` or `onStatus` does. During an outage, it tries again at once. */
   start(): void;
   /** Gives the status now and after each change in any tab. Call the result to stop. */
   onStatus(listener: (status: QueueStatus) => void): () => void;
@@ -153,7 +153,10 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
     transports: (outbound as Outbound).transports,
     inspect: () => ({ ...outbound.inspect?.(), outbox: name }),
     describe: () => ({ durable: true }),
-    start,
+    start() {
+      start();
+      onNetwork();
+    },
     async stop(ctx) {
       state = "stopped";
       stopWatching?.();

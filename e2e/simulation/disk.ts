@@ -10,11 +10,21 @@ export class Disk {
   /** Transactions are numbered as they end. This is the one whose end is being told. */
   current = 0;
   readonly #library;
+  readonly #connections = new Set<IDBDatabase>();
   #ended = 0;
 
   constructor(world: World) {
     const host = new Host(world, "disk");
     this.#library = loadIndexedDb({ ...host.globals(), setImmediate: (task) => host.after(0, task) });
+  }
+
+  /** As when a site's data is cleared: each connection is closed by force, and its host hears of that later. */
+  clear(): void {
+    for (const database of this.#connections) {
+      this.#library.forceCloseDatabase(database);
+      this.#library.indexedDB.deleteDatabase(database.name);
+    }
+    this.#connections.clear();
   }
 
   globalsOf(host: Host) {
@@ -35,6 +45,7 @@ export class Disk {
       return target;
     };
     const equip = (database): void => {
+      this.#connections.add(relay(database, ["close"]));
       const begin = database.transaction.bind(database);
       database.transaction = (stores, mode, options) => {
         const transaction = relay(begin(stores, mode, options), ["complete", "abort"]);

@@ -6,11 +6,21 @@ const replaced = `setTimeout clearTimeout setInterval clearInterval setImmediate
   /\s+/,
 );
 
+/** Text of the source to replace, in the file whose path ends so. */
+export type Edit = readonly [file: string, from: string, to: string];
+
 /** Bundles a module. Each call of the result runs a new copy of it, with its own state and the given globals. */
-export async function loader(input: string) {
-  const build = await rolldown({ input, platform: "browser", logLevel: "silent" });
+export async function loader(input: string, edits: readonly Edit[] = []) {
+  const unused = new Set(edits);
+  const transform = (code: string, path: string) =>
+    edits.reduce((edited, edit) => {
+      const [file, from, to] = edit;
+      return path.endsWith(file) && edited.includes(from) && unused.delete(edit) ? edited.replace(from, to) : edited;
+    }, code);
+  const build = await rolldown({ input, platform: "browser", logLevel: "silent", plugins: [{ name: "edits", transform }] });
   const { output } = await build.generate({ format: "iife", name: "loaded" });
   await build.close();
+  for (const [file, from] of unused) throw new Error(`${file} no longer holds: ${from}`);
   const run = new Function("globalThis", ...replaced, `"use strict";${output[0].code}\nreturn loaded;`);
   return (globals: Record<string, unknown>) => {
     const own = Object.fromEntries(replaced.map((name) => [name, { value: globals[name] }]));

@@ -2,7 +2,8 @@ import { channels } from "./scenarios/channels.ts";
 import { entities } from "./scenarios/entities.ts";
 import { queues } from "./scenarios/queues.ts";
 import { tabs } from "./scenarios/tabs.ts";
-import { type Broken, Stage } from "./stage.ts";
+import { type Broken, productWithout } from "./safeguards.ts";
+import { Stage } from "./stage.ts";
 import { World } from "./world.ts";
 
 const scenarios = { channels, entities, tabs, queues };
@@ -19,7 +20,7 @@ export async function simulate(scenario: string, seed: number, { broken, print }
   const world = new World(seed, print);
   const onFailure = (error) => world.check(false, `uncaught: ${error?.stack ?? error}`);
   process.on("unhandledRejection", onFailure);
-  await scenarios[scenario](new Stage(world, broken)).catch(onFailure);
+  await scenarios[scenario](new Stage(world, broken, broken && (await productWithout(broken)))).catch(onFailure);
   process.off("unhandledRejection", onFailure);
   if (world.problems.length === 0) return { counts: world.counts, digest: world.digest() };
   const settings = `SCENARIO=${scenario} SEED=${seed} RUNS=1 TRACE=1${broken ? ` BREAK=${broken}` : ""}`;

@@ -1,14 +1,9 @@
 // What the scenarios share: hosts that run the product, and the phases of a run.
 import { Calls } from "./calls.ts";
 import { Host } from "./host.ts";
-import { loader } from "./load.ts";
 import type { Server } from "./network.ts";
+import { type Broken, loadProduct } from "./safeguards.ts";
 import type { World } from "./world.ts";
-
-const loadProduct = await loader(`${import.meta.dirname}/product.ts`);
-
-/** A safeguard to take out, which shows that the checks can fail. */
-export type Broken = "deduplication" | "fencing" | "durability";
 
 const stormTime = 20_000;
 /** Longer than any deadline, freeze and backoff together. */
@@ -18,9 +13,11 @@ export class Stage {
   readonly world: World;
   readonly calls: Calls;
   readonly broken: Broken | undefined;
+  readonly #load: typeof loadProduct;
   readonly #hosts: Host[] = [];
 
-  constructor(world: World, broken?: Broken) {
+  constructor(world: World, broken?: Broken, load = loadProduct) {
+    this.#load = load;
     this.world = world;
     this.calls = new Calls(world);
     this.broken = broken;
@@ -30,7 +27,7 @@ export class Stage {
   boot(role: string, platform: (host: Host) => object = () => ({})) {
     const host = new Host(this.world, `${role}${this.#hosts.length}`);
     this.#hosts.push(host);
-    return { host, sdk: loadProduct({ navigator: {}, ...host.globals(), ...platform(host) }) };
+    return { host, sdk: this.#load({ navigator: {}, ...host.globals(), ...platform(host) }) };
   }
 
   /** Keeps `count` hosts going: one that dies is replaced after a while, unless `mayShrink` lets the others do without. */
@@ -54,6 +51,16 @@ export class Stage {
       const member = this.world.random.pick(members);
       if (member.host.isRunning) act(member);
     });
+  }
+
+  /** A fault that lasts. The result gives one of `kinds` during each spell of it, and `undefined` between them. */
+  spells<Kind>(fault: string, kinds: Kind[]): () => Kind | undefined {
+    const { world } = this;
+    let spell = { kind: undefined, until: 0 };
+    world.repeat(3000, () => {
+      if (world.strikes(fault, 1)) spell = { kind: world.random.pick(kinds), until: world.now + world.random.below(6000) };
+    });
+    return () => (world.now < spell.until ? spell.kind : undefined);
   }
 
   crashOrFreeze(members: { host: Host }[]): void {

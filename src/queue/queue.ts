@@ -36,7 +36,7 @@ export interface QueueStatus {
   /** Messages not yet handled, including those in progress or between attempts. `undefined` where the platform does not say. */
   readonly waiting: number | undefined;
   readonly dead: number;
-  /** The outage that an outbox is waiting out. There is none while the browser itself is offline. */
+  /** The outage that it is waiting out. An outbox gives none while the browser itself is offline. */
   readonly cause?: { readonly code: ErrorCode; readonly message: string } | undefined;
 }
 

@@ -2,7 +2,7 @@
 import { Browser } from "../browser.ts";
 import { Disk } from "../disk.ts";
 import { ledgerOf, readLedgers, someAddress, storeOf } from "../ledger.ts";
-import { fetchOf, webSocketOf } from "../network.ts";
+import { fetchOf, type Server, webSocketOf } from "../network.ts";
 import { calmTime, type Stage, serverOf } from "../stage.ts";
 
 export async function queues(stage: Stage): Promise<void> {
@@ -21,18 +21,26 @@ export async function queues(stage: Stage): Promise<void> {
       new sdk.Dispatcher({ name: "server", services: [ledger], store: storeOf(stage, host, sdk) }),
     );
   });
+  const foreignStatus = stage.spells("foreign reply", [200, 302, 401, 404, 429, 502, 503]);
+  const throughProxy = (): Server => {
+    const status = foreignStatus();
+    const headers = { "content-type": "text/html", ...(status === 503 && { "retry-after": "1" }) };
+    return status ? { ...servers[0], fetch: async () => new Response("<h1>Sorry</h1>", { status, headers }) } : servers[0];
+  };
+  const lacksToken = stage.spells("failing headers", [true]);
+  const headers = () => (lacksToken() ? Promise.reject(new Error("no token")) : {});
   const pages = stage.keep(
     1 + random.below(3),
     () => {
       const { host, sdk } = stage.boot("tab", (host) => ({
         ...browser.globalsOf(host),
-        fetch: fetchOf(host, () => servers[0]),
+        fetch: fetchOf(host, throughProxy),
         WebSocket: webSocketOf(host, () => servers[0]),
       }));
       const outbound = random.chance(0.5)
-        ? sdk.fetchOutbound({ url: "http://server.invalid" })
-        : sdk.websocketOutbound({ url: "ws://server.invalid", heartbeat: 250, failFast: true });
-      const box = sdk.outbox("app", outbound, { attempts: 3, timeout: 2000, backoff: { first: 100, max: 2000 } });
+        ? sdk.fetchOutbound({ url: "http://server.invalid", headers })
+        : sdk.websocketOutbound({ url: "ws://server.invalid", heartbeat: 250, failFast: random.chance(0.5), headers });
+      const box = sdk.outbox("app", outbound, { attempts: 3, deliveryTimeout: 2000, backoff: { first: 100, max: 2000 } });
       box.start();
       return { host, box, ledgers: sdk.client("ledger", box) };
     },
@@ -47,6 +55,13 @@ export async function queues(stage: Stage): Promise<void> {
   // A stuck tab loses the outbox only after a long wait.
   stage.often(15_000, pages, ({ host }) => host.freeze(10_000 + random.below(10_000)));
   stage.crashOrFreeze(servers);
+  // What was sent before a clearing is the user's to erase. What is sent after it must not be lost.
+  let erased = 0;
+  world.repeat(4000, () => {
+    if (!world.strikes("cleared storage", 1)) return;
+    erased = calls.ofKind("send").length;
+    browser.disk.clear();
+  });
   // No later send may be what wakes the outbox.
   await stage.play(() => {});
   const { box } = pages.find(({ host }) => host.isAlive);
@@ -55,8 +70,11 @@ export async function queues(stage: Stage): Promise<void> {
 
   const letters = await during(1000, box.deadLetters({ limit: Infinity }));
   const isDead = (id: string) => letters.some(({ bytes }) => Buffer.from(bytes).includes(`"${id}"`));
-  for (const _ of letters) world.count("dead letters");
-  const sent = calls.ofKind("send").filter(({ outcome }) => outcome && !outcome.error);
+  for (const { error } of letters) {
+    world.count("dead letters");
+    world.check(!/HTTP|no token|WebSocket|request to/.test(error.message), `an outage made a dead letter: ${error.message}`);
+  }
+  const sent = calls.ofKind("send").slice(erased).filter(({ outcome }) => outcome && !outcome.error);
   const delivered = await readLedgers(stage, disk);
   for (const ids of Object.values(delivered)) {
     const lastOf = new Map();

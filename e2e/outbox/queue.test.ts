@@ -2,13 +2,13 @@ import { client } from "isodispatch";
 import { fetchOutbound } from "isodispatch/fetch";
 import type { BrowserContext, Page } from "playwright-core";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
-import { coded } from "../src/test-support.ts";
-import { queueCases } from "./suite/queue-cases.ts";
-import { chromiumPath, installChromium, openProfile, servePages } from "./support/browser.ts";
-import { bundle } from "./support/bundle.ts";
-import { lacks } from "./support/programs.ts";
-import { type Server, startWorkerd } from "./support/servers.ts";
-import { crash } from "./support/tabs.ts";
+import { coded } from "../../src/test-support.ts";
+import { queueCases } from "../suite/queue-cases.ts";
+import { chromiumPath, installChromium, openProfile, servePages } from "../support/browser.ts";
+import { bundle } from "../support/bundle.ts";
+import { lacks } from "../support/programs.ts";
+import { type Server, startWorkerd } from "../support/servers.ts";
+import { crash } from "../support/tabs.ts";
 
 describe.skipIf(lacks(chromiumPath, "the outbox in Chromium", installChromium))("the outbox", () => {
   let context: BrowserContext;
