@@ -205,7 +205,9 @@ export class Consumer {
     if (isOrphan && failures >= policy.attempts)
       return dead(new DispatchError("aborted", "its consumer died, or lost its lease, while handling it"), failures);
     const error = await deliverQueued(this.#dest, queued, attempt, policy.timeout, ctx, ageOf(history));
-    const isOutage = Boolean(error && outageOf(error));
+    // An item holds its own credential and service name, so waiting would not get a barred one in.
+    const outage = error && outageOf(error);
+    const isOutage = outage === "down" || outage === "busy";
     this.outage = isOutage ? error : undefined;
     if (!error) return ["done", "", "", forget];
     if (this.#stopping?.cancelled) return undefined;

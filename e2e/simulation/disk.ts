@@ -49,7 +49,8 @@ export class Disk {
       const begin = database.transaction.bind(database);
       database.transaction = (stores, mode, options) => {
         const transaction = relay(begin(stores, mode, options), ["complete", "abort"]);
-        if (mode === "readwrite" && host.world.strikes("failed write", 0.05)) queueMicrotask(() => transaction.abort());
+        if (mode === "readwrite" && host.world.strikes("failed write", 0.05))
+          queueMicrotask(() => transaction._state === "finished" || transaction.abort());
         return transaction;
       };
     };

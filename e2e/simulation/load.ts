@@ -17,7 +17,12 @@ export async function loader(input: string, edits: readonly Edit[] = []) {
       const [file, from, to] = edit;
       return path.endsWith(file) && edited.includes(from) && unused.delete(edit) ? edited.replace(from, to) : edited;
     }, code);
-  const build = await rolldown({ input, platform: "browser", logLevel: "silent", plugins: [{ name: "edits", transform }] });
+  const build = await rolldown({
+    input,
+    platform: "browser",
+    logLevel: "silent",
+    plugins: [{ name: "edits", transform }],
+  });
   const { output } = await build.generate({ format: "iife", name: "loaded" });
   await build.close();
   for (const [file, from] of unused) throw new Error(`${file} no longer holds: ${from}`);

@@ -6,7 +6,7 @@ const edits = {
   fencing: [],
   durability: [],
   "foreign-replies": [["outage.ts", "!said && !status &&", "!said &&"]],
-  "failing-headers": [HEADERS],
+  "failing-headers": [["header-map.ts", 'reason: "not-delivered",', ""]],
   "cleared-storage": [
     ["database.ts", "era !== undefined && era !== this.era", "false"],
     ["outbox-rows.ts", "const start = Date.now() * 1000;", "const start = 0;"],

@@ -1,8 +1,8 @@
+import { type Broken, productWithout } from "./safeguards.ts";
 import { channels } from "./scenarios/channels.ts";
 import { entities } from "./scenarios/entities.ts";
 import { queues } from "./scenarios/queues.ts";
 import { tabs } from "./scenarios/tabs.ts";
-import { type Broken, productWithout } from "./safeguards.ts";
 import { Stage } from "./stage.ts";
 import { World } from "./world.ts";
 

@@ -58,7 +58,8 @@ export class Stage {
     const { world } = this;
     let spell = { kind: undefined, until: 0 };
     world.repeat(3000, () => {
-      if (world.strikes(fault, 1)) spell = { kind: world.random.pick(kinds), until: world.now + world.random.below(6000) };
+      if (world.strikes(fault, 1))
+        spell = { kind: world.random.pick(kinds), until: world.now + world.random.below(6000) };
     });
     return () => (world.now < spell.until ? spell.kind : undefined);
   }

@@ -17,13 +17,13 @@ export function foreignStatus({ reason, headers }: DispatchError): number {
 /** The kind of outage that an error shows, or `undefined` for a failure. */
 export function outageOf(error: DispatchError): Outage | undefined {
   const { code, reason } = error;
-  const said = error.headers?.get(outageHeader);
+  // A call that never left may carry the headers of another, which its `headers` function made.
+  const said = reason === "not-delivered" ? "true" : error.headers?.get(outageHeader);
   const status = foreignStatus(error);
   // These statuses find fault with the request itself.
   if (said === "false" || [400, 411, 413, 414, 415, 422, 431].includes(status)) return undefined;
   if (code === "unauthenticated" || (code === "unimplemented" && reason === "dest-not-found")) return "barred";
-  if (!said && !status && reason !== "not-delivered" && reason !== "outcome-unknown" && reason !== "overloaded")
-    return undefined;
+  if (!said && !status && reason !== "outcome-unknown" && reason !== "overloaded") return undefined;
   if (code === "resource-exhausted") return "busy";
   return code === "permission-denied" || code === "failed-precondition" ? "barred" : "down";
 }
@@ -43,7 +43,7 @@ export function markOutage(error: DispatchError, isOutage = true): DispatchError
 
 /** An error that arose ahead of the handler, as in middleware. It is an outage unless it is a verdict on the call. */
 export function aheadOfHandler(error: DispatchError): DispatchError {
-  const isBroken = ["unavailable", "deadline-exceeded", "internal", "unknown"].includes(error.code);
+  const isBroken = ["unavailable", "deadline-exceeded", "internal", "unknown", "unauthenticated"].includes(error.code);
   const isBusy = error.code === "resource-exhausted" && retryAfter(error) !== undefined;
   return isBroken || isBusy ? markOutage(error) : error;
 }

@@ -25,7 +25,9 @@ export async function queues(stage: Stage): Promise<void> {
   const throughProxy = (): Server => {
     const status = foreignStatus();
     const headers = { "content-type": "text/html", ...(status === 503 && { "retry-after": "1" }) };
-    return status ? { ...servers[0], fetch: async () => new Response("<h1>Sorry</h1>", { status, headers }) } : servers[0];
+    return status
+      ? { ...servers[0], fetch: async () => new Response("<h1>Sorry</h1>", { status, headers }) }
+      : servers[0];
   };
   const lacksToken = stage.spells("failing headers", [true]);
   const headers = () => (lacksToken() ? Promise.reject(new Error("no token")) : {});
@@ -40,7 +42,11 @@ export async function queues(stage: Stage): Promise<void> {
       const outbound = random.chance(0.5)
         ? sdk.fetchOutbound({ url: "http://server.invalid", headers })
         : sdk.websocketOutbound({ url: "ws://server.invalid", heartbeat: 250, failFast: random.chance(0.5), headers });
-      const box = sdk.outbox("app", outbound, { attempts: 3, deliveryTimeout: 2000, backoff: { first: 100, max: 2000 } });
+      const box = sdk.outbox("app", outbound, {
+        attempts: 3,
+        deliveryTimeout: 2000,
+        backoff: { first: 100, max: 2000 },
+      });
       box.start();
       return { host, box, ledgers: sdk.client("ledger", box) };
     },
@@ -57,7 +63,8 @@ export async function queues(stage: Stage): Promise<void> {
   stage.crashOrFreeze(servers);
   // What was sent before a clearing is the user's to erase. What is sent after it must not be lost.
   let erased = 0;
-  world.repeat(4000, () => {
+  // Early, while the old database's keys are low enough to come again soon.
+  world.after(random.below(4000), () => {
     if (!world.strikes("cleared storage", 1)) return;
     erased = calls.ofKind("send").length;
     browser.disk.clear();
@@ -72,9 +79,15 @@ export async function queues(stage: Stage): Promise<void> {
   const isDead = (id: string) => letters.some(({ bytes }) => Buffer.from(bytes).includes(`"${id}"`));
   for (const { error } of letters) {
     world.count("dead letters");
-    world.check(!/HTTP|no token|WebSocket|request to/.test(error.message), `an outage made a dead letter: ${error.message}`);
+    world.check(
+      !/HTTP|no token|WebSocket|request to/.test(error.message),
+      `an outage made a dead letter: ${error.message}`,
+    );
   }
-  const sent = calls.ofKind("send").slice(erased).filter(({ outcome }) => outcome && !outcome.error);
+  const sent = calls
+    .ofKind("send")
+    .slice(erased)
+    .filter(({ outcome }) => outcome && !outcome.error);
   const delivered = await readLedgers(stage, disk);
   for (const ids of Object.values(delivered)) {
     const lastOf = new Map();
