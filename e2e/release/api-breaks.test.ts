@@ -47,7 +47,9 @@ describe("it fails on", () => {
     ["export function f(a: 1«, b?: 2¦»): void;", "f: lost a parameter"],
     [`${implemented} { load(a: 1«, b: 2¦»): void }`, "Store.load: lost a parameter"],
     [`${returned} { «[key: string]: 1¦» }`, "Box[string]: removed"],
+    ["export function f(...all: [a: 1«, b?: 2¦»]): void;", "f: lost a parameter"],
     // What users give
+    ["export function f(...all: [1, A]): void; export interface A { a: «number¦1» }", "A.a: narrowed from number to 1"],
     ["export function f(a: «1 | 2¦1»): void;", "f(a): narrowed from 1 | 2 to 1"],
     ["export function f(a«?¦»: unknown): void;", "f: needs more arguments"],
     ["export function f(«¦a: 1»): void;", "f: needs more arguments"],

@@ -282,13 +282,13 @@ export class Comparison {
     if (breaks.length) return breaks;
     if (now.isAbstract && !old.isAbstract) return [`${at}: is now abstract`];
 
-    const [was, is] = [arityOf(old), arityOf(now)];
+    const [was, is] = [arityOf(checker, old), arityOf(checker, now)];
     if (flow === "out" && is.least > was.least) breaks.push(`${at}: needs more arguments`);
     if (is.most < was.most || (flow === "in" && is.least < was.least)) breaks.push(`${at}: lost a parameter`);
-    const [oldNames, nowNames] = [old.getParameters(), now.getParameters()];
-    const count = Math.min(was.most, is.most, Math.max(oldNames.length, nowNames.length));
+    const parameters = old.getParameters();
+    const count = Math.min(was.most, is.most, Math.max(was.typed, is.typed));
     for (let index = 0; index < count; index++) {
-      const here = `${at}(${(oldNames[index] ?? oldNames.at(-1))?.name})`;
+      const here = `${at}(${(parameters[index] ?? parameters.at(-1))?.name})`;
       const [before, after] = [checker.getParameterType(old, index), checker.getParameterType(now, index)];
       breaks.push(...this.types(before, after, opposite(flow), here));
     }

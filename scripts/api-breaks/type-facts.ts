@@ -1,6 +1,8 @@
 // What the comparison needs to know of one type, member or signature.
 import { SyntaxKind } from "typescript/ast";
 import {
+  type Checker,
+  ElementFlags,
   ModifierFlags,
   type NodeHandle,
   ObjectFlags,
@@ -52,14 +54,19 @@ export const isInstanceOfOwnClass = (type: Type): boolean =>
       (Boolean((type.getSymbol() as TsSymbol).flags & SymbolFlags.Class) ||
         ((type.isTypeReference() ? type.getTarget() : type).getBaseTypes() ?? []).some(isInstanceOfOwnClass));
 
-/** The fewest and the most arguments that a call may have. */
-export function arityOf(signature: Signature): { least: number; most: number } {
-  const parameters = signature.getParameters().slice(0, signature.hasRestParameter ? -1 : undefined);
-  const isRequired = ({ valueDeclaration }: TsSymbol): boolean =>
-    !(valueDeclaration?.resolve() as { questionToken?: unknown } | undefined)?.questionToken;
+/** The fewest and the most arguments that a call may have, and how many have a type of their own. */
+export function arityOf(checker: Checker, signature: Signature): { least: number; most: number; typed: number } {
+  const parameters = [...signature.getParameters()];
+  const rest = signature.hasRestParameter ? checker.getTypeOfSymbol(parameters.pop() as TsSymbol) : undefined;
+  const kinds = parameters.map(({ valueDeclaration }): ElementFlags => {
+    const node = valueDeclaration?.resolve() as { questionToken?: unknown } | undefined;
+    return node?.questionToken ? ElementFlags.Optional : ElementFlags.Required;
+  });
+  if (rest) kinds.push(...(rest.isTupleType() ? rest.getTarget().elementFlags : [ElementFlags.Rest]));
   return {
-    least: parameters.findLastIndex(isRequired) + 1,
-    most: signature.hasRestParameter ? Infinity : parameters.length,
+    least: kinds.lastIndexOf(ElementFlags.Required) + 1,
+    most: kinds.some((kind) => kind & ElementFlags.Variable) ? Infinity : kinds.length,
+    typed: kinds.length,
   };
 }
 
