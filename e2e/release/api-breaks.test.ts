@@ -71,6 +71,7 @@ describe("it fails on", () => {
     ["export abstract class A { «¦abstract a(): void» }", "A.a: is now required of subclasses"],
     ["export «¦abstract» class A {}", "new A: is now abstract"],
     // What users get
+    ["export interface Unused { a: 1«¦ | 2» }", "Unused.a: widened from 1 to 1 | 2"],
     ["export function f(): Promise<1«¦ | undefined»>;", "f(): widened from 1 to 1 | undefined"],
     ["export function f<T>(a: T): «T¦unknown»;", "f(): widened from T to unknown"],
     ["export const a: «1¦number»;", "a: widened from 1 to number"],
@@ -126,6 +127,8 @@ describe("it passes", () => {
     "export function f(hook: (a: 1«¦, b: 2») => void): void;",
     "export function f(a?: A): void; export type A = 1«¦ | 2»;",
     `${taken} { a?: 1«¦ | 2; b?: 1» }`,
+    `${taken} extends Base {} export interface Base { a?: 1«¦ | 2» }`,
+    "export function f(a: Partial<A>): void; export interface A { a: 1«¦ | 2; b: 1» }",
     `${returned} { a: 1; «¦b(): void» }`,
     `${returned} { share(): A«¦ & { reconnect(): void }» } interface A { a: 1 }`,
     `${returned} { on<K extends keyof E>(type: K, f: (e: E[K]) => void): this } interface E { a: 1; «¦b: 2» }`,

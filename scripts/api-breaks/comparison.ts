@@ -23,6 +23,7 @@ import {
   membersOf,
   modifiersOf,
   ownNameOf,
+  placeOf,
 } from "./type-facts.ts";
 
 /** Who makes the value. A type that comes `in` from users may only widen, and one that goes `out` only narrow. */
@@ -55,16 +56,17 @@ export class Comparison {
   readonly #inside: string[] = [];
   /** Classes and interfaces, each compared once for each way that it flows, wherever it is met. */
   readonly #named = new Map<string, { old: Type; now: Type; flow: Flow; name: string }>();
-  readonly #met = new Set<TsSymbol | undefined>();
+  /** Where each member that has been compared is declared. */
+  readonly #met = new Set<string>();
 
   constructor(checker: Checker, madeByPackage: readonly string[]) {
     this.#checker = checker;
     this.#madeByPackage = madeByPackage;
   }
 
-  /** Whether the walk has come to this class or interface of the release. */
-  hasMet(symbol: TsSymbol): boolean {
-    return this.#met.has(symbol);
+  /** Whether the walk has come to this type of the release, or to one that is built from its members. */
+  hasMet(type: Type): boolean {
+    return type.getProperties().some((member) => this.#met.has(placeOf(member)));
   }
 
   /** The breaks inside every class and interface that has been met, and those that they lead to. */
@@ -191,7 +193,6 @@ export class Comparison {
     );
     const name = ownNameOf(old);
     if (name !== undefined && name === ownNameOf(now)) {
-      this.#met.add(old.getSymbol());
       // A user can only hand back what today's package gave, so it may gain members.
       const way = this.#isMadeByPackage(old) ? "out" : flow;
       const isGeneric = old.isTypeReference() && old.getTarget().getTypeParameters().length > 0;
@@ -234,6 +235,7 @@ export class Comparison {
   #members(old: Type, now: Type, flow: Flow, at: string): string[] {
     const checker = this.#checker;
     const [before, after] = [membersOf(old), membersOf(now)];
+    for (const member of before.values()) this.#met.add(placeOf(member));
     const gained = (modifier: ModifierFlags, was: TsSymbol | undefined, is: TsSymbol): boolean =>
       isOwn(is) && Boolean(modifiersOf(is.declarations[0]) & ~modifiersOf(was?.declarations[0]) & modifier);
     // Only an object literal is refused for members that are too many.

@@ -98,7 +98,9 @@ function compareModules(checker: Checker, modules: ModulePair[], madeByPackage: 
 
   // The values have shown which way each type flows. One that they never mention is taken to go out.
   comparison.named();
-  const unmet = types.filter(({ was }) => !(was.flags & SymbolFlags.TypeAlias) && !comparison.hasMet(was));
+  const unmet = types.filter(
+    ({ was }) => !(was.flags & SymbolFlags.TypeAlias) && !comparison.hasMet(checker.getDeclaredTypeOfSymbol(was)),
+  );
   for (const type of types) {
     const changedParameters = comparison.typeParameters(parametersOf(type.was), parametersOf(type.is), type.name);
     const [old, now] = [checker.getDeclaredTypeOfSymbol(type.was), checker.getDeclaredTypeOfSymbol(type.is)];

@@ -30,6 +30,8 @@ export const isComputed = (type: Type): boolean =>
 
 export const hasShape = (type: Type): boolean => type.isObjectType() && !isComputed(type);
 
+export const placeOf = ({ declarations: [first] }: TsSymbol): string => `${first?.path} ${first?.index}`;
+
 export const isOptional = (member: TsSymbol): boolean => Boolean(member.flags & SymbolFlags.Optional);
 
 export function modifiersOf(declaration: NodeHandle | undefined): ModifierFlags {
