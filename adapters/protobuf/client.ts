@@ -11,6 +11,7 @@ import { resolveLimits } from "../../src/core/limits.ts";
 import { Caller } from "../../src/service/caller.ts";
 import type { CallOptions, ClientOptions, Method, StreamMethod } from "../../src/service/client-types.ts";
 import { method as callable } from "../../src/service/create-client.ts";
+import { labelled } from "../../src/service/facade.ts";
 import { methodEncoding } from "./encoding.ts";
 import { isOneway, procedureName } from "./method.ts";
 
@@ -64,5 +65,5 @@ export function protoClient<Desc extends DescService>(
       call.send(input, callOptions).then(() => ({ $typeName: method.output.typeName, ack: true }));
     return [method.localName, isOneway(method) ? Object.assign(send, call) : call];
   });
-  return Object.fromEntries(methods);
+  return Object.setPrototypeOf(Object.fromEntries(methods), labelled(`Client ${name}`));
 }

@@ -1,5 +1,6 @@
 import { DispatchError, quote } from "../../src/core/errors.ts";
 import type { CallOptions } from "../../src/service/client-types.ts";
+import { addressable, facade } from "../../src/service/facade.ts";
 import { inputKey } from "./input-key.ts";
 import type { Queries } from "./types.ts";
 
@@ -33,16 +34,15 @@ function procedureQueries(service: string, entityAddress: string | undefined, na
 }
 
 function scope(service: string, client: object, address?: string): unknown {
-  const at = (next: string): unknown => {
-    if (typeof client === "function") return scope(service, client(next), String(next));
-    throw new DispatchError("invalid-argument", `${quote(service)} is not an entity; give the address as an option`);
+  const label = `Queries ${service}`;
+  const member = (name: string): unknown => {
+    if (name === "$key") return address === undefined ? [service] : [service, address];
+    return procedureQueries(service, address, name, client);
   };
-  return new Proxy(at, {
-    get(_, name) {
-      if (typeof name === "symbol" || name === "then" || name === "toJSON") return undefined;
-      if (name === "$key") return address === undefined ? [service] : [service, address];
-      return procedureQueries(service, address, name, client);
-    },
+  if (address !== undefined) return facade(label, member);
+  return addressable(label, member, (next) => {
+    if (typeof client === "function") return scope(service, client(next), next);
+    throw new DispatchError("invalid-argument", `${quote(service)} is not an entity; give the address as an option`);
   });
 }
 

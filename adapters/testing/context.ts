@@ -2,7 +2,7 @@ import { Context, type ContextOptions } from "../../src/core/context.ts";
 import type { HeaderInit } from "../../src/core/header-map.ts";
 import { type CallDetails, createMessage } from "../../src/core/message.ts";
 import type { EntityContext } from "../../src/entity/entity.ts";
-import { fail } from "../../src/service/bind.ts";
+import { fail } from "../../src/service/declared-errors.ts";
 import type { ErrorSchemas, Failing } from "../../src/service/procedure.ts";
 
 /** The details that `ctx.call` shows, and how the context begins. */
@@ -29,6 +29,7 @@ export function testContext(options: TestContextOptions & { state?: unknown } = 
   const address = details.address ?? (isEntity ? "test" : undefined);
   const call = createMessage({ service: "test", procedure: "test", encoding: "superjson", ...details, address });
   const ctx = Object.assign(new Context({ parent, timeout, signal, baggage, waitUntil, call }), { fail });
+  ctx.servedWith = "test";
   if (!isEntity) return ctx;
   const entity = Object.assign(ctx, {
     state,

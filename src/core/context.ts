@@ -1,4 +1,5 @@
 /// <reference lib="esnext.disposable" preserve="true" />
+import type { ProcedureOptions } from "../service/procedure.ts";
 import { DispatchError } from "./errors.ts";
 import { HeaderMap } from "./header-map.ts";
 import type { CallDetails } from "./message.ts";
@@ -89,8 +90,11 @@ export class Context {
   ownHeaders: HeaderMap | undefined;
   /** @internal What keeps its call from leaving, to explain a deadline. */
   stuckOn: DispatchError | undefined;
+  /** @internal The schemas that its call applies, so that none is applied twice. A test's context applies none. */
+  servedWith: ProcedureOptions | "test" | undefined;
   #call: CallDetails | undefined;
-  #callScope: Context;
+  /** The context that has its response headers, unless it has them itself. */
+  #callScope: Context | undefined;
   #valueSource: Context | undefined;
   #values: Map<unknown, unknown> | undefined;
   #baggage: Map<string, string> | undefined;
@@ -108,7 +112,6 @@ export class Context {
   constructor({ parent, timeout, signal, baggage, call, waitUntil }: ContextOptions = {}) {
     this.parent = parent;
     this.deadline = parent?.deadline;
-    this.#callScope = this;
     if (parent) this.#inherit(parent);
     if (timeout !== undefined) {
       if (typeof timeout !== "number" || Number.isNaN(timeout)) {
@@ -116,19 +119,34 @@ export class Context {
       }
       this.deadline = Math.min(this.deadline ?? Infinity, Date.now() + Math.min(Math.ceil(timeout), longestTimeout));
     }
-    if (call) this.#call = call;
-    else if (parent) this.#callScope = parent.#callScope;
+    if (call) {
+      this.#call = call;
+      this.servedWith = undefined;
+    }
+    this.#callScope = call ? undefined : parent;
     if (waitUntil) this.#waitUntil = waitUntil;
     if (baggage) for (const [name, value] of Object.entries(baggage)) this.baggage.set(name, String(value));
     this.#source = signal;
   }
 
+  /** `from` may belong to a second copy of this package, whose private fields this one cannot read. */
   #inherit(from: Context): void {
     this.owner = from.owner;
-    this.#call = from.#call;
+    this.servedWith = from.servedWith;
+    this.#call = from.callIfAny;
     this.#valueSource = from;
-    this.#baggage = from.#baggage;
-    this.#waitUntil = from.#waitUntil;
+    this.#baggage = from.sharedBaggage;
+    this.#waitUntil = from.hostWaitUntil;
+  }
+
+  /** @internal */
+  get sharedBaggage(): Map<string, string> | undefined {
+    return this.#baggage;
+  }
+
+  /** @internal */
+  get hostWaitUntil(): ContextOptions["waitUntil"] {
+    return this.#waitUntil;
   }
 
   /** A context with this one's baggage and values, free of its deadline, cancellation and locks. */
@@ -152,8 +170,7 @@ export class Context {
 
   /** Headers to send with the reply or the error. */
   get responseHeaders(): HeaderMap {
-    this.#callScope.ownHeaders ??= new HeaderMap();
-    return this.#callScope.ownHeaders;
+    return this.#callScope?.responseHeaders ?? (this.ownHeaders ??= new HeaderMap());
   }
 
   /** Entries that follow every call made with this context, across every hop. */
@@ -337,6 +354,16 @@ export class Context {
 
   [Symbol.dispose](): void {
     this.close();
+  }
+
+  /** @internal Its locks refer back to it, which JSON cannot hold. */
+  toJSON(): object {
+    return { deadline: this.deadline };
+  }
+
+  /** @internal Keeps Vue from wrapping it in a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "Context";
   }
 }
 

@@ -98,11 +98,17 @@ export function withMiddleware<D extends Dest>(dest: D, middleware: readonly Mid
     };
   };
   const calls: Dest = { call: around("unary"), send: around("oneway"), stream: around("stream") };
+  // A spy or a stub on one of the three calls belongs to this Dest, and not to the one that it calls.
+  const holder = (name: string | symbol): object => (Object.hasOwn(calls, name) ? calls : dest);
   return new Proxy(dest, {
-    get(target, name) {
-      const member: unknown = Reflect.get(Object.hasOwn(calls, name) ? calls : target, name);
-      return typeof member === "function" && !Object.hasOwn(calls, name) ? member.bind(target) : member;
+    get(_, name) {
+      const member: unknown = Reflect.get(holder(name), name);
+      return typeof member === "function" && holder(name) === dest ? member.bind(dest) : member;
     },
+    // Immer freezes a plain object, after which a Proxy may give only its own members.
+    getPrototypeOf: () => dest,
+    getOwnPropertyDescriptor: (_, name) => Reflect.getOwnPropertyDescriptor(holder(name), name),
+    defineProperty: (_, name, descriptor) => Reflect.defineProperty(holder(name), name, descriptor),
   });
 }
 

@@ -58,6 +58,11 @@ export class Sink {
     if (this.#parsed === undefined) this.#parsed = parseJson(this.text());
     return this.#parsed;
   }
+
+  /** @internal Keeps Vue from wrapping it in a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "Sink";
+  }
 }
 
 export function parseJson(text: string): unknown {

@@ -8,8 +8,11 @@ import type { Message, Reply, StreamItem } from "../core/message.ts";
 import type { Serve } from "../core/serve.ts";
 import { Sink } from "../core/sink.ts";
 import type { Encoding, EncodingInfo } from "../encodings/encoding.ts";
-import { type ErrorSchemas, type Failing, type ProcedureOptions, StreamEvent } from "./procedure.ts";
-import { validate } from "./validate.ts";
+import { declaredSchema, fail } from "./declared-errors.ts";
+import { mapItems } from "./map-items.ts";
+import type { ProcedureOptions } from "./procedure.ts";
+import { isStreamEvent } from "./stream-event.ts";
+import { validate, wrongArgumentKind } from "./validate.ts";
 
 /** A user's function with what `procedure` said of it. */
 export interface Definition {
@@ -18,11 +21,6 @@ export interface Definition {
   readonly options: ProcedureOptions;
   readonly isGenerator: boolean;
 }
-
-/** What `ctx.fail` is. */
-export const fail: Failing<ErrorSchemas>["fail"] = (reason, data, options) => {
-  throw new DispatchError(options?.code ?? "failed-precondition", options?.message ?? reason, { reason, data });
-};
 
 /** Tells the error hook why a result could not be encoded, and gives the error for the caller. */
 export function unsendableResult(ctx: Context, procedure: string, error: unknown): DispatchError {
@@ -61,7 +59,7 @@ export function bindProcedure({ name, handler, options }: Definition, encoding: 
   const writeError = async (error: unknown): Promise<never> => {
     if (!(error instanceof DispatchError)) throw error;
     const { reason = "" } = error;
-    const schema = options.errors && Object.hasOwn(options.errors, reason) ? options.errors[reason] : undefined;
+    const schema = declaredSchema(options, error);
     // The data of another service's error is not ours to publish, unless we declare that error too.
     if (!schema && error.details && error.data !== undefined)
       throw amendError(error, { data: undefined, details: undefined });
@@ -76,37 +74,15 @@ export function bindProcedure({ name, handler, options }: Definition, encoding: 
     throw amendError(error, { data: undefined, details });
   };
 
-  const writeItems = (ctx: Context, values: AsyncIterable<unknown>): AsyncIterableIterator<StreamItem> => {
-    const source = values[Symbol.asyncIterator]();
-    return {
-      async next() {
-        try {
-          const result = await source.next();
-          if (result.done) return result;
-          const event = result.value instanceof StreamEvent ? result.value : undefined;
-          const body = await writeOutput(ctx, event ? event.value : result.value);
-          return { done: false, value: { body, eventId: event?.eventId } };
-        } catch (error) {
-          return writeError(error);
-        }
-      },
-      async return() {
-        await source.return?.();
-        return { done: true, value: undefined };
-      },
-      [Symbol.asyncIterator]() {
-        return this;
-      },
-    };
+  const writeItem = (ctx: Context, item: unknown): Eventually<StreamItem> => {
+    const event = isStreamEvent(item) ? item : undefined;
+    return andThen(writeOutput(ctx, event ? event.value : item), (body) => ({ body, eventId: event?.eventId }));
   };
 
   const readArgument = (ctx: Context, message: Message): Eventually<unknown> => {
     const expectsStream = options.streamInput ?? (options.input ? false : undefined);
     if (expectsStream !== undefined && expectsStream !== Boolean(message.input)) {
-      throw new DispatchError(
-        "invalid-argument",
-        `procedure ${quote(name)} takes ${expectsStream ? "a stream, not one value" : "one value, not a stream"}`,
-      );
+      throw wrongArgumentKind(`procedure ${quote(name)}`, expectsStream);
     }
     if (!message.input) return readInput(message.body);
     // An input that is left unread would keep the deadline's timer, and a listener on the connection's context.
@@ -117,7 +93,7 @@ export function bindProcedure({ name, handler, options }: Definition, encoding: 
 
   const reply = (ctx: Context, result: unknown): Eventually<Reply> =>
     isAsyncIterable(result)
-      ? { body: new Sink(), items: writeItems(ctx, result) }
+      ? { body: new Sink(), items: mapItems(result, (item) => writeItem(ctx, item), writeError) }
       : andThen(writeOutput(ctx, result), (body) => ({ body }));
 
   return (ctx, message) => {
@@ -128,6 +104,7 @@ export function bindProcedure({ name, handler, options }: Definition, encoding: 
       );
     }
     if (options.idempotent) ctx.responseHeaders.set(idempotentHeader, "true");
+    ctx.servedWith = options;
     if (options.errors) Object.assign(ctx, { fail });
     try {
       const result = andThen(readArgument(ctx, message), (input) =>

@@ -6,6 +6,7 @@ import { checkDest, misuse } from "../core/options.ts";
 import type { Encoding } from "../encodings/encoding.ts";
 import { Caller, type Target } from "./caller.ts";
 import type { CallOptions, ClientOptions, StreamOptions } from "./client-types.ts";
+import { addressable, facade } from "./facade.ts";
 import { readStream } from "./read-stream.ts";
 
 /** A streamed argument with one result: a stream whose only item is the answer. */
@@ -29,27 +30,34 @@ export function method(caller: Caller): unknown {
   return call;
 }
 
-function methods(target: Target, entityAddress?: string): unknown {
-  const made = new Map<string, unknown>();
-  return new Proxy((address: string) => methods(target, String(address ?? "")), {
-    get(_, name) {
-      // Awaiting or printing a client must send nothing.
-      if (typeof name === "symbol" || name === "then" || name === "toJSON") return undefined;
-      if (!made.has(name)) made.set(name, method(new Caller(target, name, entityAddress)));
-      return made.get(name);
-    },
-  });
+/** Printers call these on any object and drop the result, so such a call leaves only once it is awaited. */
+const printersCall = /^(to(Locale)?String|valueOf|hasAttribute|hasOwnProperty)$/;
+
+function member(target: Target, name: string, entityAddress?: string): unknown {
+  const call = method(new Caller(target, name, entityAddress)) as (...args: unknown[]) => Promise<unknown>;
+  if (!printersCall.test(name)) return call;
+  return Object.assign((...args: unknown[]) => {
+    let result: Promise<unknown> | undefined;
+    // biome-ignore lint/suspicious/noThenProperty: it stands in for a promise
+    return { __proto__: Promise.prototype, then: (...next: []) => (result ??= call(...args)).then(...next) };
+  }, call);
 }
 
 /** An untyped client, for the clients of each encoding to build on. */
 export function createClient(service: string, dest: Dest, encoding: Encoding, defaults: ClientOptions = {}): unknown {
   if (typeof service !== "string") throw misuse("a client needs the name of its service");
   checkDest("a client", dest);
-  return methods({
+  const target: Target = {
     service,
     dest,
     encoding: defaults.encoding ?? encoding,
     limits: resolveLimits(defaults.limits, dest.limits),
     defaults,
-  });
+  };
+  const label = `Client ${service}`;
+  return addressable(
+    label,
+    (name) => member(target, name),
+    (address) => facade(label, (name) => member(target, name, address)),
+  );
 }

@@ -3,6 +3,8 @@ import type { Context } from "../core/context.ts";
 import type { ProcedureTraits } from "../core/dest.ts";
 import type { ErrorCode } from "../core/errors.ts";
 import { checkOptions, misuse } from "../core/options.ts";
+import { checkInside } from "./check-inside.ts";
+import type { StreamEvent } from "./stream-event.ts";
 
 /** The errors that a procedure declares: a schema for the data of each. */
 export type ErrorSchemas = Readonly<Record<string, Schema>>;
@@ -67,7 +69,9 @@ export function procedure<
 ): Procedure<Sent<Options, NoInfer<Plain>>, Returned<Options, Result>, ErrorData<ErrorsOf<Options>>, Ctx>;
 export function procedure(options: ProcedureOptions, handler: (input: never, ctx: never) => unknown): unknown {
   checkProcedure(options, handler);
-  return Object.assign((input: never, ctx: never) => handler(input, ctx), { options, handler });
+  const checked = checkInside(options, handler as never);
+  // A wrapper that copies these is told from the procedure by `self`.
+  return Object.assign(checked, { options, handler, self: checked });
 }
 
 const optionNames = ["input", "output", "errors", "idempotent", "readOnly", "oneway", "streamInput", "streamOutput"];
@@ -83,22 +87,4 @@ function checkProcedure(options: ProcedureOptions, handler: unknown): void {
   }
 }
 
-/** A stream's item with the id from which the stream can resume. */
-export class StreamEvent<T> {
-  readonly #value: T;
-  readonly eventId: string;
-
-  constructor(eventId: string, value: T) {
-    this.eventId = eventId;
-    this.#value = value;
-  }
-
-  get value(): T {
-    return this.#value;
-  }
-}
-
-/** Yield this from a stream's handler. A caller that resumes sends the last id back as `ctx.call.lastEventId`. */
-export function withEventId<T>(eventId: string | number, value: T): StreamEvent<T> {
-  return new StreamEvent(String(eventId), value);
-}
+export { StreamEvent, withEventId } from "./stream-event.ts";

@@ -34,8 +34,9 @@ export function definitionsOf(serviceName: string, procedures: object): Definiti
     if (typeof given !== "function") throw new DispatchError("invalid-argument", `${where} is not a function`);
     if (reservedNames.includes(name))
       throw new DispatchError("invalid-argument", `${where} has a name that JavaScript reserves; rename it`);
-    const handler = given.handler ?? given;
-    const isGenerator = handler[Symbol.toStringTag] === "AsyncGeneratorFunction";
+    // A wrapper may have copied a procedure's properties, and must still run.
+    const handler = given.self === given ? given.handler : given;
+    const isGenerator = [given, given.handler].some((each) => each?.[Symbol.toStringTag] === "AsyncGeneratorFunction");
     return {
       name,
       handler: handler.bind(procedures),

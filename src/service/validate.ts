@@ -20,6 +20,12 @@ function toIssue({ path = [], message }: Schema.Issue): ValidationIssue {
   };
 }
 
+/** The error for a stream given in place of one value, or the reverse. */
+export function wrongArgumentKind(who: string, expectsStream: boolean): DispatchError {
+  const takes = expectsStream ? "a stream, not one value" : "one value, not a stream";
+  return new DispatchError("invalid-argument", `${who} takes ${takes}`);
+}
+
 /** The value as the schema gives it back. A bad argument is the caller's fault; anything else is the server's. */
 export function validate(schema: Schema | undefined, value: unknown, what: string): Eventually<unknown> {
   if (!schema) return value;

@@ -5,6 +5,7 @@ import type { Encoding } from "../encodings/encoding.ts";
 import { Caller } from "../service/caller.ts";
 import type { CallOptions, ClientOptions, Method } from "../service/client-types.ts";
 import { method as callable } from "../service/create-client.ts";
+import { labelled } from "../service/facade.ts";
 import type { Part, ThriftMethod, ThriftService } from "./descriptors.ts";
 import {
   applicationException,
@@ -110,5 +111,5 @@ export function thriftClient<Methods>(
       method.oneway ? inner.send(args, callOptions) : inner(args, callOptions).then(unwrap);
     return [method.name, Object.assign(call, { send: inner.send, isError: inner.isError })];
   });
-  return Object.fromEntries(methods);
+  return Object.setPrototypeOf(Object.fromEntries(methods), labelled(`Client ${name}`));
 }
