@@ -2,8 +2,13 @@
 import type { DispatchError } from "../../src/core/errors.ts";
 import type { Sink } from "../../src/core/sink.ts";
 
+/** Names the binary form on details in JSON. It is the same in each copy of this package. */
+const binaryTwin = /* @__PURE__ */ Symbol.for("isodispatch.binaryTwin");
+
 /** Some transports carry details only in binary, whatever the call's form. */
-export const binaryTwins: WeakMap<Sink, Sink> = new WeakMap();
+export function withBinaryTwin(json: Sink, binary: Sink): Sink {
+  return Object.defineProperty(json, binaryTwin, { value: binary });
+}
 
 /** No Status in binary starts with a brace: that byte would be field 15 as a group. */
 export function isJson({ data }: Sink): boolean {
@@ -12,5 +17,5 @@ export function isJson({ data }: Sink): boolean {
 
 /** An error's details as a binary Status, if they can be had in that form. */
 export function binaryDetails({ details }: DispatchError): Sink | undefined {
-  return details && (isJson(details) ? binaryTwins.get(details) : details);
+  return details && (isJson(details) ? Reflect.get(details, binaryTwin) : details);
 }

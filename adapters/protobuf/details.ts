@@ -16,7 +16,7 @@ import { BinaryReader, BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { AnySchema, anyPack } from "@bufbuild/protobuf/wkt";
 import { DispatchError, errorCodes } from "../../src/core/errors.ts";
 import { Sink } from "../../src/core/sink.ts";
-import { binaryTwins, isJson } from "./binary-details.ts";
+import { isJson, withBinaryTwin } from "./binary-details.ts";
 import { protoContentType } from "./sink.ts";
 
 /** One detail of an error. Make it with {@link errorDetail}, and read it with {@link findDetails}. */
@@ -89,8 +89,7 @@ export function writeStatus(error: DispatchError, data: unknown, json: boolean):
     message: error.message,
     details: details.flatMap((detail) => detail.json ?? []),
   });
-  binaryTwins.set(status, binary);
-  return status;
+  return withBinaryTwin(status, binary);
 }
 
 /** Reads a Status in either form. */

@@ -1,18 +1,28 @@
 import { resolveLimits } from "../../src/core/limits.ts";
+import { builtInOf } from "../../src/encodings/kinds.ts";
 import { typeName, type Visit, walk } from "../../src/encodings/walk.ts";
 
 /** How an object is written: a name for its type, and the values that tell it from others of that type. */
 type Shape = { type: string; parts: unknown[]; isOrdered: boolean };
 
+/** The fields that an array or a Date has of its own travel with it, so they tell it from others too. */
 function shapeOf(value: object): Shape | undefined {
+  const shape = bareShapeOf(value);
+  if (!shape || !/^(|Map|Set|Date|RegExp)$/.test(shape.type)) return shape;
+  const fields = Object.entries(value).filter(([key]) => shape.type || !/^\d+$/.test(key));
+  if (!fields.length) return shape;
+  const parts = [shape.isOrdered ? [...shape.parts] : new Set(shape.parts), Object.fromEntries(fields)];
+  return { type: `${shape.type}+`, parts, isOrdered: true };
+}
+
+function bareShapeOf(value: object): Shape | undefined {
   const ordered = (type: string, parts: unknown[]): Shape => ({ type, parts, isOrdered: true });
   if (Array.isArray(value)) return ordered("", value);
-  if (value instanceof Map) return { type: "Map", parts: [...value], isOrdered: false };
-  if (value instanceof Set) return { type: "Set", parts: [...value], isOrdered: false };
-  if (value instanceof Date) return ordered("Date", [value.getTime()]);
-  if (value instanceof RegExp) return ordered("RegExp", [String(value)]);
-  if (value instanceof URL) return ordered("URL", [value.href]);
-  if (value instanceof ArrayBuffer) return ordered("ArrayBuffer", [new Uint8Array(value).join()]);
+  const type = builtInOf(value);
+  if (type === "Map" || type === "Set") return { type, parts: [...(value as Set<unknown>)], isOrdered: false };
+  if (type === "Date") return ordered(type, [(value as Date).getTime()]);
+  if (type === "RegExp" || type === "URL") return ordered(type, [String(value)]);
+  if (type === "ArrayBuffer") return ordered(type, [new Uint8Array(value as ArrayBuffer).join()]);
   if (ArrayBuffer.isView(value) && Symbol.toStringTag in value) {
     const bytes = new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
     return ordered(String(value[Symbol.toStringTag]), [bytes.join()]);

@@ -1,5 +1,6 @@
 import { isBytes } from "../core/bytes.ts";
 import type { Attachment } from "../core/sink.ts";
+import { builtInOf, isPlainObject } from "./kinds.ts";
 import { ownBytes, snapshot } from "./transfer.ts";
 
 /** A value that travels beside the JSON text. */
@@ -15,30 +16,42 @@ export type FileReference = {
 };
 
 export function isBinary(value: unknown): value is Binary {
-  return isBytes(value) || value instanceof ArrayBuffer || value instanceof Blob;
+  // superjson asks this of every value, and most are plain.
+  if (typeof value !== "object" || value === null || Array.isArray(value) || isPlainObject(value)) return false;
+  return isBytes(value) || /Buffer|Blob/.test(builtInOf(value) ?? "");
 }
 
 export function attach(value: Binary, files: Attachment[]): FileReference {
   const index = files.length;
-  if (!(value instanceof Blob)) {
+  if (builtInOf(value) !== "Blob") {
     const isView = isBytes(value);
-    files.push(snapshot(isView ? value : new Uint8Array(value)));
+    files.push(snapshot(isView ? value : new Uint8Array(value as ArrayBuffer)));
     return { index, kind: isView ? "bytes" : "buffer" };
   }
-  files.push(value);
-  if (!(value instanceof File)) return { index, kind: "blob", type: value.type };
-  return { index, kind: "file", type: value.type, name: value.name, lastModified: value.lastModified };
+  const { type, name, lastModified } = value as File;
+  files.push(value as Blob);
+  return typeof name !== "string" || lastModified === undefined
+    ? { index, kind: "blob", type }
+    : { index, kind: "file", type, name, lastModified };
+}
+
+function blobOf(file: Attachment, { kind, type = "", name = "", lastModified = 0 }: FileReference): Blob {
+  const parts = [file as BlobPart];
+  const hasClass = kind === "file" && typeof File === "function";
+  const blob = hasClass ? new File(parts, name, { type, lastModified }) : new Blob(parts, { type });
+  // Node's Blob takes jsdom's for text, and the reverse. A Blob cannot change, so the sender's own will do.
+  if (!isBytes(file) && blob.size !== file.size) return file;
+  return kind === "file" && !hasClass ? Object.assign(blob, { name, lastModified }) : blob;
 }
 
 /** Rebuilds each file once, however many references a body makes to it. */
 export function restore(reference: FileReference, files: readonly Attachment[], restored: Map<number, Binary>): Binary {
-  const { index, kind, type = "", name = "", lastModified = 0 } = reference;
+  const { index, kind } = reference;
   const known = restored.get(index);
   if (known) return known;
   const file = Number.isInteger(index) ? files[index] : undefined;
   let value: Binary;
-  if (file && kind === "file") value = new File([file as BlobPart], name, { type, lastModified });
-  else if (file && kind === "blob") value = new Blob([file as BlobPart], { type });
+  if (file && (kind === "file" || kind === "blob")) value = blobOf(file, reference);
   else if (isBytes(file)) value = kind === "buffer" ? ownBytes(file).buffer : ownBytes(file);
   else throw new Error(`it refers to file ${index}, which it does not carry`);
   restored.set(index, value);

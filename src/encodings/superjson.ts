@@ -6,10 +6,14 @@ import { type Attachment, parseJson, Sink } from "../core/sink.ts";
 import { isDeeperThan, nestsDeeperThan, tooDeep } from "./depth.ts";
 import type { Encoding } from "./encoding.ts";
 import { attach, type Binary, type FileReference, isBinary, restore } from "./files.ts";
-import { checkMeta, maxBigIntDigits } from "./superjson-meta.ts";
-import { typeName, type Visit, walk } from "./walk.ts";
+import { hasFields, hasSymbolKey, isPlainObject } from "./kinds.ts";
+import { checkRich, type FieldsByPart, putBack, takeApart } from "./rich-values.ts";
+import { checkMeta } from "./superjson-meta.ts";
 
 const contentType = "application/superjson";
+
+/** superjson's form, and in the same form the fields that it drops. A reader that knows only superjson ignores them. */
+type Envelope = SuperJSONResult & { fields?: Envelope };
 
 /** Text this short is cheap to parse however it nests, so its depth is checked afterwards. */
 const harmlessLength = 16_384;
@@ -45,6 +49,7 @@ function isPlain(value: unknown, depth: number, seen?: Set<unknown>): boolean {
   if (typeof value === "string") return value.length <= room;
   if (typeof value !== "object" || value === null) return typeof value === "boolean" || value === null;
   if (depth === 0 || (seen && seen.size === seen.add(value).size)) return false;
+  if (typeof (value as Date).toJSON === "function") return false;
   if (Array.isArray(value)) {
     for (const inner of value) {
       room -= typeof inner === "string" ? inner.length : 1;
@@ -52,9 +57,9 @@ function isPlain(value: unknown, depth: number, seen?: Set<unknown>): boolean {
       if (typeof inner === "object") seen ??= new Set();
       if (typeof inner !== "string" && !isPlain(inner, depth - 1, seen)) return false;
     }
-    return true;
+    return !hasFields(value) && !hasSymbolKey(value);
   }
-  if (!isPlainObject(value)) return false;
+  if (!isPlainObject(value) || hasSymbolKey(value)) return false;
   // Two loops, since `Object.values` would cost more than the rest of this.
   for (const key in value) {
     const inner: unknown = value[key as never];
@@ -66,44 +71,28 @@ function isPlain(value: unknown, depth: number, seen?: Set<unknown>): boolean {
   return true;
 }
 
-function isPlainObject(value: object): boolean {
-  const prototype = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null;
+function pack(value: unknown, limits: Limits): Envelope {
+  if (checkRich(value, limits)) return superjson().serialize(value);
+  const [copy, fields] = takeApart(value, limits);
+  return { ...superjson().serialize(copy), ...(fields && { fields: pack(fields, limits) }) };
 }
 
-/** Refuses what superjson would turn into another value. */
-const visitRich: Visit = (value) => {
-  if (typeof value === "function" || typeof value === "symbol") return `${typeName(value)}, which cannot be sent`;
-  if (typeof value === "bigint" && value.toString(16).length > maxBigIntDigits * 0.83)
-    return `a BigInt of more than about ${maxBigIntDigits} digits`;
-  if (typeof value !== "object" || value === null) return undefined;
-  if (Array.isArray(value)) return hasHoles(value) ? "a sparse array, which cannot be sent" : value;
-  return isPlainObject(value) ? value : insideRich(value);
-};
-
-function hasHoles(array: unknown[]): boolean {
-  for (let index = 0; index < array.length; index++) if (array[index] === undefined && !(index in array)) return true;
-  return false;
-}
-
-function insideRich(value: object): object | string | undefined {
-  if (value instanceof Date) return Number.isNaN(value.getTime()) ? "an invalid Date, which cannot be sent" : undefined;
-  if (value instanceof Map) return [...value].flat();
-  if (value instanceof Set) return [...value];
-  if (value instanceof Error) return "cause" in value ? { cause: value.cause } : undefined;
-  if (isBinary(value) || value instanceof RegExp || value instanceof URL) return undefined;
-  if (ArrayBuffer.isView(value) && /^(Big)?(Int|Uint|Float(?!16))\d+(Clamped)?Array$/.test(value.constructor.name))
-    return undefined;
-  return `${typeName(value)}, which would arrive as something else; send a plain object`;
+function unpack({ json, meta, fields }: Envelope, limits: Limits): unknown {
+  const apply = (value: unknown, meta: object): unknown =>
+    superjson().deserialize({ json: value, meta: { ...meta, v: 1 } } as SuperJSONResult, { inPlace: true });
+  const { values, referentialEqualities } = meta === undefined ? ({} as never) : checkMeta(json, meta);
+  const value = apply(json, { values });
+  // Before shared parts are joined, while the value is still no larger than its text.
+  if (fields) putBack(value, unpack(fields, limits) as FieldsByPart, limits);
+  return referentialEqualities ? apply(value, { referentialEqualities }) : value;
 }
 
 function encode(value: unknown, limits: Limits): Sink {
   room = limits.maxMessageBytes;
   // These are the bytes that superjson writes for plain data, and they also carry keys such as "constructor".
   if (isPlain(value, limits.maxDepth)) return new Sink(`{"json":${JSON.stringify(value)}}`, contentType);
-  walk(value, limits, visitRich);
   try {
-    const text = superjson().stringify(value);
+    const text = JSON.stringify(pack(value, limits));
     return new Sink(text, contentType, files.length ? files : undefined);
   } catch (error) {
     throw toDispatchError(error, "invalid-argument", "superjson cannot encode the value");
@@ -118,19 +107,16 @@ function decode(body: Sink, limits: Limits): unknown {
   // The envelope adds a level, and a Map or an annotation takes two for each level of the value.
   const deepest = limits.maxDepth * 2 + 6;
   if (text.length > harmlessLength && nestsDeeperThan(text, deepest)) throw tooDeep(limits);
-  const envelope = parseJson(text) as SuperJSONResult | null;
+  const envelope = parseJson(text) as Envelope | null;
   const mayBeTooDeep = text.length > limits.maxDepth * 2 && isDeeperThan(envelope, limits.maxDepth + 1);
   if (mayBeTooDeep && isDeeperThan(envelope, deepest)) throw tooDeep(limits);
   if (envelope?.json === undefined)
     throw new DispatchError("invalid-argument", 'the body is not superjson: it has no "json" field');
   let value: unknown = envelope.json;
-  if (envelope.meta !== undefined) {
+  if (envelope.meta !== undefined || envelope.fields) {
     try {
       files = parts ?? [...(body.files ?? [])];
-      value = superjson().deserialize(
-        { json: envelope.json, meta: checkMeta(envelope.json, envelope.meta) },
-        { inPlace: true },
-      );
+      value = unpack(envelope, limits);
     } catch (error) {
       throw toDispatchError(error, "invalid-argument", "the body is not valid superjson");
     } finally {
@@ -139,7 +125,7 @@ function decode(body: Sink, limits: Limits): unknown {
     }
   }
   // References can build a cycle, or a value far larger than the text.
-  if (mayBeTooDeep || envelope.meta?.referentialEqualities) walk(value, limits, visitRich, text.length);
+  if (mayBeTooDeep || envelope.meta?.referentialEqualities || envelope.fields) checkRich(value, limits, text.length);
   return value;
 }
 

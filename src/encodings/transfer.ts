@@ -1,6 +1,9 @@
 import { isBytes } from "../core/bytes.ts";
+import { tagOf } from "./kinds.ts";
 
-const given = new WeakSet<ArrayBufferLike>();
+/** The marked buffers are kept on the global object, so that each copy of this package sees the same marks. */
+const given: unique symbol = /* @__PURE__ */ Symbol.for("isodispatch.transferred");
+const shared = globalThis as { [given]?: WeakSet<ArrayBufferLike> };
 
 /**
  * Marks bytes, at any depth of an argument or result, to be moved and not copied. A port detaches their whole
@@ -8,12 +11,12 @@ const given = new WeakSet<ArrayBufferLike>();
  */
 export function transfer<T extends Uint8Array | ArrayBuffer>(bytes: T): T {
   const buffer = isBytes(bytes) ? bytes.buffer : bytes;
-  if (buffer instanceof ArrayBuffer) given.add(buffer);
+  if (tagOf(buffer) === "ArrayBuffer") (shared[given] ??= new WeakSet()).add(buffer as ArrayBuffer);
   return bytes;
 }
 
 export function isTransferred(bytes: Uint8Array): boolean {
-  return given.has(bytes.buffer);
+  return shared[given]?.has(bytes.buffer) ?? false;
 }
 
 /** Bytes that the sender can no longer change under the call. */
@@ -23,6 +26,6 @@ export function snapshot(bytes: Uint8Array): Uint8Array {
 
 /** Bytes that fill their buffer, so that `.buffer` shows the receiver nothing else. */
 export function ownBytes(bytes: Uint8Array): Uint8Array<ArrayBuffer> {
-  given.delete(bytes.buffer);
+  shared[given]?.delete(bytes.buffer);
   return bytes.length === bytes.buffer.byteLength ? (bytes as Uint8Array<ArrayBuffer>) : new Uint8Array(bytes);
 }

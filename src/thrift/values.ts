@@ -3,6 +3,7 @@ import { DispatchError, toDispatchError } from "../core/errors.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
 import { Sink } from "../core/sink.ts";
 import { tooDeep } from "../encodings/depth.ts";
+import { builtInOf } from "../encodings/kinds.ts";
 import { BinaryReader, BinaryWriter, ThriftType } from "./binary.ts";
 import type { ThriftField, ThriftShape, ThriftStruct } from "./descriptors.ts";
 
@@ -29,6 +30,9 @@ function typeOf(shape: ThriftShape): ThriftType {
         ? ThriftType.map
         : ThriftType.struct;
 }
+
+const isMap = (value: unknown): value is Map<unknown, unknown> => builtInOf(value) === "Map";
+const isSet = (value: unknown): value is Set<unknown> => builtInOf(value) === "Set";
 
 function invalid(message: string): DispatchError {
   return new DispatchError("invalid-argument", message);
@@ -84,7 +88,7 @@ function write(
   const inner = (innerShape: ThriftShape, item: unknown, innerPlace = place): void =>
     write(writer, innerShape, item, innerPlace, limits, depth - 1);
   if ("map" in shape) {
-    if (!(value instanceof Map)) throw invalid(`${place} is not a Map`);
+    if (!isMap(value)) throw invalid(`${place} is not a Map`);
     writer.map(typeOf(shape.map[0]), typeOf(shape.map[1]), value.size);
     for (const [key, item] of value) {
       inner(shape.map[0], key);
@@ -92,7 +96,7 @@ function write(
     }
   } else if ("list" in shape || "set" in shape) {
     const element = "list" in shape ? shape.list : shape.set;
-    if (!Array.isArray(value) && !("set" in shape && value instanceof Set))
+    if (!Array.isArray(value) && !("set" in shape && isSet(value)))
       throw invalid(`${place} is not ${"list" in shape ? "an array" : "a Set"}`);
     writer.list(typeOf(element), Array.isArray(value) ? value.length : value.size);
     for (const item of value) inner(element, item);

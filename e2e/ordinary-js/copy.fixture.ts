@@ -1,0 +1,2 @@
+export * from "isodispatch";
+export { transfer } from "isodispatch/port";

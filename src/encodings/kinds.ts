@@ -1,0 +1,32 @@
+// What a value is, whichever realm made it: `instanceof` fails for those of an iframe or a test runner's sandbox.
+
+/** The built-in classes that can travel, apart from arrays and typed arrays. A File is a Blob. */
+const builtIns = ["Date", "Map", "Set", "Error", "RegExp", "URL", "ArrayBuffer", "Blob"] as const;
+
+export function tagOf(value: unknown): string {
+  return Object.prototype.toString.call(value).slice(8, -1);
+}
+
+/** The built-in class that a value belongs to or extends. A platform may lack some of them. */
+export function builtInOf(value: unknown): (typeof builtIns)[number] | undefined {
+  const local = builtIns.find((name) => globalThis[name] && value instanceof globalThis[name]);
+  if (local) return local;
+  const tag = tagOf(value).replace("File", "Blob").replace("DOMException", "Error");
+  return builtIns.find((name) => name === tag);
+}
+
+export function isPlainObject(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value);
+  return prototype === Object.prototype || prototype === null || Object.hasOwn(prototype, "isPrototypeOf");
+}
+
+/** Whether an array without holes has named fields too. `Object.keys` would make a string of each index. */
+export function hasFields(array: readonly unknown[]): boolean {
+  return Object.values(array).length > array.length;
+}
+
+/** Whether it has a symbol key that a spread would copy. The hidden ones are frameworks' bookkeeping. */
+export function hasSymbolKey(value: object): boolean {
+  const keys = Object.getOwnPropertySymbols(value);
+  return keys.length > 0 && keys.some((key) => Object.prototype.propertyIsEnumerable.call(value, key));
+}
