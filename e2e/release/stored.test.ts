@@ -181,7 +181,7 @@ describeReleases("stored data", async (sides) => {
     });
 
     // Above about 64 KB the browser keeps a value in a file of its own.
-    describe.each([1000])("a value of %i bytes", (size) => {
+    describe.each([1000, 100_000, 3_000_000])("a value of %i bytes", (size) => {
       test("in a state and in a call's reply", async () => {
         const name = unique();
         const keep = `counters("a").keep(noise(${size}), { id: "first" }).then((kept) => isNoise(kept, ${size}))`;
