@@ -1,30 +1,28 @@
 // What needs the DevTools protocol, and so Chromium.
-import type { Browser, BrowserContext } from "playwright-core";
+import type { BrowserContext } from "playwright-core";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { coded, seeded } from "../src/test-support.ts";
-import { chromiumPath, installChromium, launchChromium, servePages } from "./support/browser.ts";
+import { chromiumPath, installChromium, openProfile, servePages } from "./support/browser.ts";
 import { lacks } from "./support/programs.ts";
 import type { Server } from "./support/servers.ts";
 import { tabChaos } from "./support/tab-chaos.ts";
 import { crash, freeze, heapOverAddresses, openTab, type Tab } from "./support/tabs.ts";
 
 describe.skipIf(lacks(chromiumPath, "tab faults in Chromium", installChromium))("tabs under faults", () => {
-  let browser: Browser;
   let context: BrowserContext;
   let pages: Server;
   // Only a test that freezes a tab needs heartbeats. In another, they could replace a leader that is merely slow.
   const open = (heartbeat = 600_000) => openTab(context, pages.url, { group: "app", heartbeat });
   const seen = (tab: Tab, read: () => unknown) => expect.poll(() => tab.evaluate(read), { timeout: 15_000 });
   beforeAll(async () => {
-    const options = {
+    pages = await servePages();
+  });
+  afterAll(() => pages.stop());
+  beforeEach(async () => {
+    context = await openProfile({
       ignoreDefaultArgs: ["--disable-back-forward-cache"],
       args: ["--host-resolver-rules=MAP plain.test 127.0.0.1"],
-    };
-    [browser, pages] = await Promise.all([launchChromium(options), servePages()]);
-  });
-  afterAll(() => Promise.all([browser.close(), pages.stop()]));
-  beforeEach(async () => {
-    context = await browser.newContext();
+    });
   });
   afterEach(() => context.close());
 

@@ -1,9 +1,9 @@
-import { type Browser, type BrowserContext, firefox } from "playwright-core";
+import { type BrowserContext, firefox } from "playwright-core";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { coded } from "../src/test-support.ts";
 import { allCases } from "./suite/cases.ts";
 import { entityCases } from "./suite/entity-cases.ts";
-import { chromiumPath, installChromium, launchChromium, servePages } from "./support/browser.ts";
+import { chromiumPath, installChromium, openProfile, servePages } from "./support/browser.ts";
 import { findProgram, lacks } from "./support/programs.ts";
 import { type Server, startServer } from "./support/servers.ts";
 import { openTab, type Tab } from "./support/tabs.ts";
@@ -11,11 +11,11 @@ import { hasWebKit, installWebKit, launchWebKit } from "./support/webkit.ts";
 
 const firefoxPath = findProgram("firefox-esr", "firefox");
 const browsers = [
-  { name: "Chromium", skip: lacks(chromiumPath, "tabs in Chromium", installChromium), launch: launchChromium },
+  { name: "Chromium", skip: lacks(chromiumPath, "tabs in Chromium", installChromium), launch: () => openProfile() },
   {
     name: "Firefox",
     skip: lacks(firefoxPath, "tabs in Firefox", "apt-get install firefox-esr"),
-    launch: () => firefox.launch({ channel: "moz-firefox", executablePath: firefoxPath }),
+    launch: () => openProfile({ channel: "moz-firefox", executablePath: firefoxPath }, firefox),
   },
 ];
 const seen = (tab: Tab, read: () => unknown) => expect.poll(() => tab.evaluate(read), { timeout: 15_000 });
@@ -28,18 +28,13 @@ afterAll(() => pages.stop());
 
 for (const { name, skip, launch } of browsers) {
   describe.skipIf(skip)(name, () => {
-    let browser: Browser;
     let context: BrowserContext;
     const open = (query = {}) => openTab(context, pages.url, { group: "app", ...query });
-    beforeAll(async () => {
-      browser = await launch();
-    });
-    afterAll(() => browser.close());
 
     describe("from a follower to the leader", () => {
       let follower: Tab;
       beforeAll(async () => {
-        context = await browser.newContext();
+        context = await launch();
         // A handover would move the suite's notes, and a busy machine must not cause one.
         await open({ heartbeat: 5000 });
         follower = await open({ heartbeat: 5000 });
@@ -53,27 +48,27 @@ for (const { name, skip, launch } of browsers) {
 
     describe("a group", () => {
       beforeEach(async () => {
-        context = await browser.newContext();
+        context = await launch();
       });
       afterEach(() => context.close());
 
       test("tabs see each other come, go, lead and differ in version", async () => {
-        const [a, b] = [await open({ version: "1" }), await open({ version: "2 β" })];
+        const [a, b] = [await open({ version: "2 β" }), await open({ version: "1" })];
         expect(await b.evaluate(() => tabs.list())).toEqual([
-          { id: b.id, version: "2 β" },
-          { id: a.id, version: "1" },
+          { id: b.id, version: "1" },
+          { id: a.id, version: "2 β" },
         ]);
         await seen(a, () => events).toEqual([
           { type: "leader", id: a.id, isThisTab: true },
-          { type: "join", id: b.id, version: "2 β" },
-          { type: "version", id: b.id, version: "2 β" },
+          { type: "join", id: b.id, version: "1" },
+          { type: "version", id: b.id, version: "1" },
         ]);
         expect([await a.evaluate(() => log), await b.evaluate(() => log)]).toEqual([["leading"], []]);
         await a.evaluate(() => tabs.close());
         await seen(b, () => events).toEqual(
           expect.arrayContaining([
-            { type: "version", id: a.id, version: "1" },
-            { type: "leave", id: a.id, version: "1" },
+            { type: "version", id: a.id, version: "2 β" },
+            { type: "leave", id: a.id, version: "2 β" },
             { type: "leader", id: b.id, isThisTab: true },
           ]),
         );

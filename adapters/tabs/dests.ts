@@ -1,12 +1,14 @@
 import type { Session } from "../../src/channel/session.ts";
 import { Context } from "../../src/core/context.ts";
 import { type CallKind, cannotCarry, createDest, type Dest, invoke } from "../../src/core/dest.ts";
-import { DispatchError, notDelivered, quote } from "../../src/core/errors.ts";
+import { amendError, DispatchError, notDelivered, outcomeUnknown, quote } from "../../src/core/errors.ts";
 import { watchItems } from "../../src/core/items.ts";
-import type { Message, Reply, StreamItem } from "../../src/core/message.ts";
+import type { Reply, StreamItem } from "../../src/core/message.ts";
 import { Sink } from "../../src/core/sink.ts";
+import { isSafeToRepeat } from "./as-leader.ts";
 import type { Member } from "./member.ts";
 import { merge } from "./merge.ts";
+import { sharedHeader } from "./shared-outbounds.ts";
 
 /** The group as it is now, for as long as `joinTabs` is open. */
 export interface View {
@@ -14,7 +16,7 @@ export interface View {
   readonly asLeader: Dest;
   /** The current stay, unless the page is hidden. It throws once the tab has left for good. */
   member(): Member | undefined;
-  /** Resolves at the next change of stay or term. */
+  /** Resolves at the next change of stay or term, or reading of the roster. */
   changed(ctx: Context): Promise<void>;
 }
 
@@ -22,43 +24,54 @@ function isUnavailable(error: unknown): error is DispatchError {
   return error instanceof DispatchError && error.code === "unavailable";
 }
 
-function isSafeToRepeat(dest: Dest, message: Message): boolean {
-  try {
-    return message.idempotent ?? dest.describe?.(message)?.idempotent ?? false;
-  } catch {
-    // Only the leader has that procedure.
-    return false;
-  }
+/** Waits for what keeps a call from leaving. If its deadline passes meanwhile, the error has `why` as its cause. */
+export function unsent<T>(ctx: Context, wait: Promise<T>, why: DispatchError): Promise<T> {
+  // The timer belongs to the highest context that has this deadline.
+  let owner = ctx;
+  while (owner.deadline !== undefined && owner.parent?.deadline === owner.deadline) owner = owner.parent;
+  owner.stuckOn = why;
+  return wait.finally(() => {
+    owner.stuckOn = undefined;
+  });
 }
 
 /** Reaches whichever tab leads, and follows a handover as far as that is safe. */
 export function leaderDest(view: View): Dest {
+  const noLeader = notDelivered("no leading tab has answered");
   return createDest(async (ctx, message, kind) => {
+    /** The loss of an attempt that may have run. */
+    let lost: DispatchError | undefined;
     for (;;) {
       const member = view.member();
-      if (!member?.term) {
-        await view.changed(ctx);
+      const term = member?.servingTerm;
+      if (!term) {
+        await unsent(ctx, view.changed(ctx), lost ?? noLeader);
         continue;
       }
-      const { term, leading } = member;
+      const { leading } = member;
       const session = leading ? undefined : member.mesh.sessionTo(term.leader, term.epoch);
       let hasLeft = false;
       try {
         // A call posted to a dead or frozen tab could not be told from one that ran. So only a live one is sent any.
-        await session?.confirmAlive(ctx);
+        // No fence guards a shared outbound, which the next leader may have replaced for another user.
+        const check = session ? session.confirmAlive(ctx) : message.headers.has(sharedHeader) && member.confirmLead();
+        await (check && unsent(ctx, check, lost ?? noLeader));
         if (session?.closedBy || leading?.ctx.cancelled) throw notDelivered("the leader changed");
         hasLeft = true;
         return await (leading
           ? leading.invoke(view.asLeader, kind, ctx, message)
           : (session as Session).invokeNow(ctx, message, kind));
       } catch (error) {
+        const isUnsent = !hasLeft || (error instanceof DispatchError && error.reason === "not-delivered");
         const isLost =
           isUnavailable(error) && (session?.closedBy || leading?.ctx.cancelled || error.reason === "fenced");
-        if (!isLost || ctx.cancelled) throw error;
-        const mayRepeat =
-          !hasLeft || (!message.input && (error.reason === "not-delivered" || isSafeToRepeat(view.asLeader, message)));
-        if (!mayRepeat) throw error;
-        if (!session?.closedBy && view.member()?.term === term) await view.changed(ctx);
+        const mayRepeat = !hasLeft || (!message.input && (isUnsent || isSafeToRepeat(view.asLeader, message)));
+        if (!isLost || ctx.cancelled || !mayRepeat)
+          throw lost && error instanceof DispatchError && error.reason === "not-delivered"
+            ? amendError(error, { reason: "outcome-unknown" })
+            : error;
+        if (!isUnsent) lost = outcomeUnknown("the leader changed", error);
+        if (!session?.closedBy && view.member()?.term === term) await unsent(ctx, view.changed(ctx), lost ?? noLeader);
       }
     }
   });
@@ -68,7 +81,7 @@ export async function memberOf(view: View, ctx: Context): Promise<Member> {
   for (;;) {
     const member = view.member();
     if (member) return member;
-    await view.changed(ctx);
+    await unsent(ctx, view.changed(ctx), notDelivered("this page is frozen or in the back/forward cache"));
   }
 }
 
@@ -79,7 +92,9 @@ export function tabDest(view: View, id: string, isKnown: () => boolean): Dest {
     if (id === group.tab) return invoke(view.local, kind, ctx, message);
     if (!isKnown()) await roster.refresh();
     if (!isKnown()) throw notDelivered(`no tab ${quote(id)} is open`);
-    return mesh.sessionTo(id).invoke(ctx, message, kind);
+    const session = mesh.sessionTo(id);
+    if (!session.isReady) session.hinder(notDelivered(`tab ${id} has not answered`));
+    return session.invoke(ctx, message, kind);
   });
 }
 

@@ -4,9 +4,14 @@ export type Notice =
   | { type: "here" }
   /** Who leads? `epoch` is the highest that the sender has seen. */
   | { type: "ask"; epoch: number }
-  | { type: "lead"; tab: string; epoch: number }
-  /** The sender is about to take the lock from a silent leader. */
-  | { type: "taking" }
+  /** `hidden`: for so long that a visible tab should lead. */
+  | { type: "lead"; tab: string; epoch: number; hidden?: boolean }
+  /** The sender is about to take the lock from a silent leader. With `tab`, it holds the lock between two terms. */
+  | { type: "taking"; tab?: string; epoch?: number }
+  /** The sender has a better right to lead than the tab that holds the lock. */
+  | { type: "claim"; from: string; to: string }
+  /** The holder has ended its term, and that tab may take the lock before the time `until`. */
+  | { type: "offer"; to: string; until: number }
   /** Opens a connection to one tab. With an epoch, it is to that tab as the leader. */
   | { type: "dial"; from: string; to: string; epoch: number | undefined; envelope: unknown };
 

@@ -6,17 +6,20 @@ import { resolveLimits } from "../../src/core/limits.ts";
 import { Mutex } from "../../src/core/mutex.ts";
 import type { Outbound } from "../../src/dispatcher/lifecycle.ts";
 import type { EntityStore } from "../../src/entity/store.ts";
+import { AcceptedSends } from "./accepted-sends.ts";
+import { serveAsLeader } from "./as-leader.ts";
 import { allDest, leaderDest, memberOf, tabDest, type View } from "./dests.ts";
 import { Events, type TabEvents } from "./events.ts";
 import { Member, type Membership } from "./member.ts";
 import { watchPageLife } from "./page-life.ts";
 import type { TabInfo } from "./roster.ts";
-import { holdOutbound, serveAsLeader, sharedDest } from "./shared-outbounds.ts";
+import { type SharedDest, sharedDest } from "./shared-dest.ts";
+import { SharedOutbounds } from "./shared-outbounds.ts";
 import { claimAcrossTabs } from "./tab-mutex.ts";
 
 /** How a tab takes part. */
 export interface TabsOptions {
-  /** Your app's version. Tabs that differ get a `version` event. */
+  /** Your app's version. A tab with the newest one leads, and tabs that differ get a `version` event. */
   version?: string | undefined;
   /** Milliseconds between checks on the leader. One that misses three is replaced. Default 1,000. */
   heartbeat?: number | undefined;
@@ -43,7 +46,7 @@ export interface Tabs {
   /** Starts `task` each time this tab comes to lead, and cancels its context when that ends. Call the result to stop. */
   whileLeading(task: (ctx: Context) => unknown): () => void;
   /** Reaches an outbound that only the leader creates. Call this in every tab. */
-  share(name: string, create: () => Outbound): Dest;
+  share(name: string, create: () => Outbound): SharedDest;
   /** Leaves for good. */
   close(): void;
 }
@@ -69,8 +72,9 @@ export function joinTabs(
   checkPlatform();
   const self: TabInfo = { id: randomId(), version: options.version ?? "" };
   const events = new Events();
-  const shared = new Map<string, Outbound | DispatchError>();
-  const sharedDests = new Map<string, Dest>();
+  const shared = new SharedOutbounds();
+  const sends = new AcceptedSends();
+  const sharedDests = new Map<string, SharedDest>();
   const mutexes = new Map<string, Mutex>();
   const tasks = new Set<(leading: Context) => void>();
   const waiters = new Set<() => void>();
@@ -84,13 +88,16 @@ export function joinTabs(
   const membership: Membership = {
     name,
     self,
+    joined: Date.now(),
     events,
+    sends,
     local,
     others: new Map(),
     heartbeat: options.heartbeat ?? 1000,
     limits: resolveLimits(undefined, local.limits),
     store: local.store,
-    asLeader: serveAsLeader(local, shared),
+    asLeader: serveAsLeader(local, shared, sends, () => heir),
+    onRoster: wakeWaiters,
     onTerm(term, leading) {
       if (leading) for (const start of [...tasks]) start(leading);
       if (term && term.leader !== lastLeader)
@@ -116,6 +123,8 @@ export function joinTabs(
       return ctx.race(changed).finally(() => waiters.delete(wake));
     },
   };
+  // Accepted sends are passed on even after `close`.
+  const heir: Dest = leaderDest({ ...view, member: () => member });
 
   const leave = (): void => {
     const leaving = member;
@@ -123,7 +132,7 @@ export function joinTabs(
     leaving?.leave("the tab was hidden, frozen or closed");
   };
   const enter = (): void => {
-    member ??= new Member(membership);
+    if (!isClosed) member ??= new Member(membership);
     wakeWaiters();
   };
   // The browser frees a lock between listeners, so the heir need not wait for the goodbyes.
@@ -158,7 +167,7 @@ export function joinTabs(
     leader,
     all: { ...allDest(view), ...traits },
     get leaderId() {
-      return member?.term?.leader;
+      return isClosed ? undefined : member?.term?.leader;
     },
     get isLeader() {
       return member?.leading !== undefined;
@@ -177,15 +186,20 @@ export function joinTabs(
     share(sharedName, create) {
       const known = sharedDests.get(sharedName);
       if (known) return known;
-      whileLeading((ctx) => holdOutbound(ctx, shared, sharedName, create));
-      const dest = { ...sharedDest(leader, sharedName), ...traits };
+      whileLeading((ctx) => shared.hold(ctx, sharedName, create));
+      const dest = { ...sharedDest(view, leader, sharedName), ...traits };
       sharedDests.set(sharedName, dest);
       return dest;
     },
     close() {
+      if (isClosed) return;
       isClosed = true;
-      stopWatching();
-      leave();
+      const end = (): void => {
+        stopWatching();
+        leave();
+      };
+      if (member && !sends.isEmpty) void member.retire().then(end);
+      else end();
       wakeWaiters();
     },
   };

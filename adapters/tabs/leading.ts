@@ -1,10 +1,10 @@
 import { Context } from "../../src/core/context.ts";
-import { type CallKind, type Dest, invoke } from "../../src/core/dest.ts";
-import { outcomeUnknown } from "../../src/core/errors.ts";
-import { watchItems } from "../../src/core/items.ts";
+import type { CallKind, Dest } from "../../src/core/dest.ts";
+import { DispatchError, outcomeUnknown } from "../../src/core/errors.ts";
 import type { Message, Reply } from "../../src/core/message.ts";
 import { type EntityStore, type Leadership, leadershipKey } from "../../src/entity/store.ts";
 import type { Election } from "./election.ts";
+import { invokeWithin } from "./invoke-within.ts";
 
 /** This tab's own term as the leader. */
 export class Leading {
@@ -15,12 +15,15 @@ export class Leading {
 
   constructor(group: string, store: EntityStore | undefined, election: Election) {
     if (!store?.fence) return;
+    const checkTerm = (): void => {
+      if (this.ctx.cancelled) throw new DispatchError("unavailable", "this tab no longer leads", { reason: "fenced" });
+    };
     const claim = async (): Promise<unknown> => {
-      this.ctx.throwIfCancelled();
+      checkTerm();
       const fence = await store.fence?.(group);
       // A tab that froze before its claim may have been replaced since, and must not use what it got.
       if (!(await election.confirm())) this.end();
-      this.ctx.throwIfCancelled();
+      checkTerm();
       return fence;
     };
     const fence = (): Promise<unknown> => {
@@ -40,18 +43,8 @@ export class Leading {
   }
 
   /** Makes one of this tab's own calls, which ends with the term as another tab's would. */
-  async invoke(dest: Dest, kind: CallKind, parent: Context, message: Message): Promise<Reply> {
-    const ctx = new Context({ parent }).set(leadershipKey, this.#leadership);
-    const unlink = this.ctx.onCancel((error) => ctx.cancel(error));
-    try {
-      const reply = await ctx.race(invoke(dest, kind, ctx, message));
-      if (reply.items) return { ...reply, items: watchItems(ctx, reply.items, { map: (item) => item, onEnd: unlink }) };
-      unlink();
-      return reply;
-    } catch (error) {
-      unlink();
-      throw error;
-    }
+  invoke(dest: Dest, kind: CallKind, parent: Context, message: Message): Promise<Reply> {
+    return invokeWithin(this.ctx, dest, kind, new Context({ parent }).set(leadershipKey, this.#leadership), message);
   }
 
   end(): void {

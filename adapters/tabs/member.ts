@@ -1,7 +1,8 @@
-import type { Context } from "../../src/core/context.ts";
+import { type Context, defaultTimeout } from "../../src/core/context.ts";
 import type { Dest } from "../../src/core/dest.ts";
 import type { Limits } from "../../src/core/limits.ts";
 import type { EntityStore } from "../../src/entity/store.ts";
+import type { AcceptedSends } from "./accepted-sends.ts";
 import { Election, type Term } from "./election.ts";
 import type { Events } from "./events.ts";
 import { Group } from "./group.ts";
@@ -13,18 +14,27 @@ import { Roster, type TabInfo } from "./roster.ts";
 export interface Membership {
   readonly name: string;
   readonly self: TabInfo;
+  /** When `joinTabs` was called. */
+  readonly joined: number;
   readonly others: Map<string, TabInfo>;
   readonly heartbeat: number;
   readonly limits: Limits;
   readonly events: Events;
   readonly store: EntityStore | undefined;
+  readonly sends: AcceptedSends;
   /** Answers calls to this tab. */
   readonly local: Dest;
   /** Answers calls to the leader. */
   readonly asLeader: Dest;
   /** The term has changed. `leading` is its context if it is this tab's. */
   onTerm(term: Term | undefined, leading: Context | undefined): void;
+  /** The roster has been read again. */
+  onRoster(): void;
 }
+
+/** Milliseconds that a handover waits for oneway handlers: as the leader, and then with no new calls coming in. */
+const lullTimeout = 2000;
+const drainTimeout = 3000;
 
 /** This tab's parts for one stay in the group, wired together. */
 export class Member {
@@ -36,9 +46,10 @@ export class Member {
   readonly #membership: Membership;
   readonly #election: Election;
   readonly #stay = new AbortController();
+  #isRetiring = false;
 
   constructor(membership: Membership) {
-    const { name, self, events } = membership;
+    const { name, self, events, sends } = membership;
     this.#membership = membership;
     this.group = new Group(name, self.id, membership.heartbeat, this.#stay.signal);
     this.mesh = new Mesh(this.group, membership.limits, (epoch) => {
@@ -47,7 +58,7 @@ export class Member {
         ? { serve: membership.asLeader, context: this.leading.ctx }
         : undefined;
     });
-    this.roster = new Roster(this.group, self, membership.others, {
+    this.roster = new Roster(this.group, self, membership.joined, membership.others, {
       onJoin(tab) {
         events.emit("join", tab);
         if (tab.version !== self.version) events.emit("version", tab);
@@ -57,8 +68,49 @@ export class Member {
         this.mesh.close(`tab ${tab.id} is gone`, (peer) => peer.tab === tab.id);
         events.emit("leave", tab);
       },
+      onRead: () => {
+        this.#election.reconsider();
+        membership.onRoster();
+      },
     });
-    this.#election = new Election(this.group, this.roster, (term) => this.#enter(term));
+    this.#election = new Election(this.group, this.roster, {
+      onTerm: (term) => this.#enter(term),
+      async windDown(endTerm) {
+        // A handler may need the leader or a shared outbound, so the term goes on at first.
+        await sends.finish(lullTimeout);
+        endTerm();
+        sends.letFollow();
+        await sends.finish(drainTimeout);
+      },
+    });
+  }
+
+  /** The term that takes this tab's calls. A leader with older code gets none, since it is about to be replaced. */
+  get servingTerm(): Term | undefined {
+    const { term, roster } = this;
+    const isFit = this.leading || (term && roster.isRead && roster.ageOf(term.leader) !== "older");
+    return isFit || this.#isRetiring ? term : undefined;
+  }
+
+  /** Ends the term of a leader that is a legacy tab, and tells whether it was one. */
+  displaceLegacyLeader(): boolean {
+    if (!this.term || !this.roster.isLegacy(this.term.leader)) return false;
+    this.#election.displace();
+    return true;
+  }
+
+  /** For a leader that may have been stuck, and replaced without knowing it: settles when it knows. */
+  confirmLead(): Promise<unknown> | undefined {
+    return this.#election.confirmIfDue();
+  }
+
+  /** Stops leading for good, and resolves when the sends that it accepted are finished or with the next leader. */
+  async retire(): Promise<void> {
+    const { sends } = this.#membership;
+    this.#isRetiring = true;
+    sends.letFollow();
+    await this.#election.retire(sends.finish(drainTimeout));
+    await sends.finish(defaultTimeout, "repeatable");
   }
 
   #enter(term: Term | undefined): void {
@@ -80,6 +132,7 @@ export class Member {
 
   /** Says goodbye and lets go of every lock, all before the page can be frozen. */
   leave(why: string): void {
+    if (this.leading) this.#membership.sends.letFollow();
     this.withdraw();
     this.mesh.close(why);
     this.#enter(undefined);

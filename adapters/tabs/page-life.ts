@@ -14,3 +14,28 @@ export function watchPageLife(onSleep: (() => void)[], onWake: () => void): () =
   document.addEventListener("resume", onWake, options);
   return () => stop.abort();
 }
+
+/** Chromium may slow a hidden page's timers to one a minute, and then it is slow to notice a dead socket. */
+const longHidden = 60_000;
+
+/** Whether the user can see this page. A worker is neither visible nor hidden. */
+export class Visibility {
+  #hiddenAt: number | undefined;
+
+  constructor(signal: AbortSignal) {
+    const note = (): void => {
+      this.#hiddenAt = globalThis.document?.visibilityState === "hidden" ? (this.#hiddenAt ?? Date.now()) : undefined;
+    };
+    globalThis.document?.addEventListener("visibilitychange", note, { signal });
+    note();
+  }
+
+  get isVisible(): boolean {
+    return globalThis.document?.visibilityState === "visible";
+  }
+
+  /** It reads the clock, and needs no timer. */
+  get isLongHidden(): boolean {
+    return this.#hiddenAt !== undefined && Date.now() - this.#hiddenAt >= longHidden;
+  }
+}

@@ -1,5 +1,7 @@
 // Each tab holds a Web Lock named for its id and version, so the browser itself keeps the list of live tabs.
+// A second lock tells when it joined. A tab without that one is a legacy tab: its code neither claims nor offers the lead.
 import { type Group, holdLock } from "./group.ts";
+import { newestFirst } from "./versions.ts";
 
 /** A tab of the group. */
 export interface TabInfo {
@@ -11,22 +13,30 @@ export interface TabInfo {
 export interface RosterListener {
   onJoin(tab: TabInfo): void;
   onLeave(tab: TabInfo): void;
+  onRead(): void;
 }
 
 export class Roster {
+  /** Whether the browser has been asked yet. */
+  isRead = false;
   readonly #group: Group;
   readonly #self: TabInfo;
   readonly #others: Map<string, TabInfo>;
   readonly #listener: RosterListener;
   readonly #watched = new Set<string>();
+  #joined = new Map<string, number>();
+  #ranking: string[] = [];
 
   /** `others` outlasts a stay, so that a tab which comes back is told what changed meanwhile. */
-  constructor(group: Group, self: TabInfo, others: Map<string, TabInfo>, listener: RosterListener) {
+  constructor(group: Group, self: TabInfo, joined: number, others: Map<string, TabInfo>, listener: RosterListener) {
     this.#group = group;
     this.#self = self;
     this.#others = others;
     this.#listener = listener;
-    const refresh = () => void this.refresh().catch(() => {});
+    const refresh = () => void this.refresh().catch(() => this.#noteRead());
+    // First, so that no tab sees this one without it.
+    holdLock(group.nameOf(`joined ${self.id} ${joined}`), group.signal, () => {}).catch(() => {});
+    this.#joined.set(self.id, joined);
     holdLock(this.#lockOf(self), group.signal, () => group.tell({ type: "here" })).catch(() => {});
     group.onNotice(({ type }) => type === "here" && refresh());
     // A tab that was paused has missed notices.
@@ -41,15 +51,47 @@ export class Roster {
   /** The live tabs, this one first. */
   async refresh(): Promise<TabInfo[]> {
     const { held = [] } = await navigator.locks.query();
-    const prefix = this.#group.nameOf("tab ");
+    const prefix = this.#group.nameOf("");
+    const self = this.#self;
     const live = new Map<string, TabInfo>();
+    const joined = new Map([[self.id, this.#joined.get(self.id) ?? 0]]);
     for (const { name = "", mode } of held) {
-      const [, id, version] =
-        (mode === "exclusive" && name.startsWith(prefix) && /^(\S+) (.*)$/s.exec(name.slice(prefix.length))) || [];
-      if (id && version !== undefined && id !== this.#self.id) live.set(id, this.#others.get(id) ?? { id, version });
+      const [, kind, id, text = ""] =
+        (mode === "exclusive" && name.startsWith(prefix) && /^(\S+) (\S+) (.*)$/s.exec(name.slice(prefix.length))) ||
+        [];
+      if (!id || id === self.id) continue;
+      if (kind === "tab") live.set(id, this.#others.get(id) ?? { id, version: text });
+      else if (kind === "joined") joined.set(id, Number(text));
     }
-    if (!this.#group.signal.aborted) this.#update(live);
-    return [this.#self, ...live.values()];
+    const tabs = [self, ...live.values()];
+    if (this.#group.signal.aborted) return tabs;
+    this.#joined = joined;
+    this.#ranking = newestFirst(tabs.map(({ id, version }) => ({ version, joined: joined.get(id) ?? 0 })));
+    this.#update(live);
+    this.#noteRead();
+    return tabs;
+  }
+
+  #noteRead(): void {
+    this.isRead = true;
+    this.#listener.onRead();
+  }
+
+  /** How a tab's code compares with this one's, if that tab is known. */
+  ageOf(id: string): "older" | "same" | "newer" | undefined {
+    const version = this.#others.get(id)?.version;
+    if (version === undefined) return undefined;
+    if (version === this.#self.version) return "same";
+    return this.#ranking.indexOf(version) > this.#ranking.indexOf(this.#self.version) ? "older" : "newer";
+  }
+
+  /** The ids of the tabs with newer code. */
+  newer(): string[] {
+    return [...this.#others.keys()].filter((id) => this.ageOf(id) === "newer");
+  }
+
+  isLegacy(id: string): boolean {
+    return this.#others.has(id) && !this.#joined.has(id);
   }
 
   #update(live: Map<string, TabInfo>): void {

@@ -1,64 +1,89 @@
-import type { Context } from "../../src/core/context.ts";
-import { type CallKind, createDest, type Dest, type Invoke, invoke } from "../../src/core/dest.ts";
-import { DispatchError, quote, toDispatchError } from "../../src/core/errors.ts";
+// The leader's end of `share`.
+import { Context } from "../../src/core/context.ts";
+import { type CallKind, invoke } from "../../src/core/dest.ts";
+import { amendError, DispatchError, outcomeUnknown, quote, toDispatchError } from "../../src/core/errors.ts";
 import { HeaderMap } from "../../src/core/header-map.ts";
+import type { Message, Reply } from "../../src/core/message.ts";
+import { Sink } from "../../src/core/sink.ts";
 import type { Outbound } from "../../src/dispatcher/lifecycle.ts";
+import { invokeWithin } from "./invoke-within.ts";
 
 /** Names the shared outbound that a call to the leader is for. It goes no further than the leader. */
-const sharedHeader = "isodispatch-shared";
+export const sharedHeader = "isodispatch-shared";
 
-/** What a leader serves: its dispatcher, and the outbounds that it holds for the other tabs. */
-export function serveAsLeader(local: Dest, shared: ReadonlyMap<string, Outbound | DispatchError>): Dest {
-  const route =
-    (kind: CallKind): Invoke =>
-    async (ctx, message) => {
-      const name = message.headers.get(sharedHeader);
-      if (name === undefined) return invoke(local, kind, ctx, message);
-      const outbound =
-        shared.get(name) ??
-        new DispatchError(
-          "failed-precondition",
-          `the leading tab does not share ${quote(name)}; call tabs.share in every tab`,
-        );
-      if (outbound instanceof DispatchError) throw outbound;
-      const headers = new HeaderMap(message.headers);
-      headers.delete(sharedHeader);
-      return invoke(outbound, kind, ctx, { ...message, headers });
+/** Before a name in that header, asks for a new outbound. A leader that does not know this refuses the name. */
+export const reconnectPrefix = "isodispatch-reconnect ";
+
+/** One outbound, from its creation until `life` is cancelled. */
+interface Held {
+  readonly life: Context;
+  outbound?: Outbound;
+  failure?: DispatchError;
+}
+
+/** The outbounds that this tab holds for the others while it leads. */
+export class SharedOutbounds {
+  readonly #entries = new Map<string, { held: Held; renew(): void }>();
+
+  /** Keeps an outbound for one term. */
+  hold(term: Context, name: string, create: () => Outbound): void {
+    const entry = {
+      held: open(term, name, create),
+      renew() {
+        entry.held.life.cancel(outcomeUnknown(`${quote(name)} is reconnecting`));
+        entry.held = open(term, name, create);
+      },
     };
-  return {
-    call: route("unary"),
-    send: route("oneway"),
-    stream: route("stream"),
-    describe: (call) => (call.headers.has(sharedHeader) ? undefined : local.describe?.(call)),
-  };
-}
-
-/** Reaches a shared outbound through the leader. */
-export function sharedDest(leader: Dest, name: string): Dest {
-  return createDest((ctx, message, kind) =>
-    invoke(leader, kind, ctx, { ...message, headers: new HeaderMap(message.headers).set(sharedHeader, name) }),
-  );
-}
-
-/** Keeps an outbound for one term. If it cannot be made, its callers are told why. */
-export async function holdOutbound(
-  term: Context,
-  shared: Map<string, Outbound | DispatchError>,
-  name: string,
-  create: () => Outbound,
-): Promise<void> {
-  try {
-    const outbound = create();
-    shared.set(name, outbound);
-    term.onCancel(() => {
-      shared.delete(name);
-      (async () => outbound.stop?.())().catch((error) =>
-        console.error("isodispatch: a shared outbound did not stop:", error),
-      );
-    });
-    await outbound.start?.();
-  } catch (error) {
-    if (!term.cancelled)
-      shared.set(name, toDispatchError(error, "internal", `the leading tab could not create ${quote(name)}`));
+    this.#entries.set(name, entry);
+    term.onCancel(() => this.#entries.delete(name));
   }
+
+  /** Answers a call that has `name` in its shared header. */
+  async serve(name: string, kind: CallKind, ctx: Context, message: Message): Promise<Reply> {
+    if (name.startsWith(reconnectPrefix)) {
+      this.#entries.get(name.slice(reconnectPrefix.length))?.renew();
+      return { body: new Sink() };
+    }
+    const entry = this.#entries.get(name);
+    if (!entry)
+      throw new DispatchError(
+        "failed-precondition",
+        `the leading tab does not share ${quote(name)}; call tabs.share in every tab`,
+        { reason: "not-delivered" },
+      );
+    const { life, outbound, failure } = entry.held;
+    if (failure || !outbound) {
+      // The cause may pass, and the term may last for days.
+      entry.renew();
+      throw failure;
+    }
+    const headers = new HeaderMap(message.headers);
+    headers.delete(sharedHeader);
+    // An outbound's `stop` settles its calls, and knows which of them left. It need not end its streams.
+    return kind === "stream"
+      ? invokeWithin(life, outbound, kind, new Context({ parent: ctx }), { ...message, headers })
+      : invoke(outbound, kind, ctx, { ...message, headers });
+  }
+}
+
+function open(term: Context, name: string, create: () => Outbound): Held {
+  const held: Held = { life: new Context({ parent: term }) };
+  const start = async (): Promise<void> => {
+    try {
+      const outbound = create();
+      held.outbound = outbound;
+      held.life.onCancel(() =>
+        (async () => outbound.stop?.())().catch((error) =>
+          console.error("isodispatch: a shared outbound did not stop:", error),
+        ),
+      );
+      await outbound.start?.();
+    } catch (error) {
+      held.failure = amendError(toDispatchError(error, "internal", `the leading tab could not create ${quote(name)}`), {
+        reason: "not-delivered",
+      });
+    }
+  };
+  void start();
+  return held;
 }

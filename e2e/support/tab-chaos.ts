@@ -1,10 +1,6 @@
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import fc from "fast-check";
-import { chromium } from "playwright-core";
-import { chromiumPath, servePages } from "./browser.ts";
+import { openProfile, servePages } from "./browser.ts";
 import { crash, freeze, openTab, type Tab } from "./tabs.ts";
 
 const tabCount = 4;
@@ -12,11 +8,7 @@ const callsPerTab = 3;
 
 /** Four tabs add to one counter on disk while its leader is closed, crashed or frozen. It throws if a promise is broken. */
 export async function tabChaos({ increments, faults, seed }: { increments: number; faults: number; seed: number }) {
-  const profile = mkdtempSync(join(tmpdir(), "isodispatch-"));
-  const [pages, context] = await Promise.all([
-    servePages(),
-    chromium.launchPersistentContext(profile, { executablePath: chromiumPath }),
-  ]);
+  const [pages, context] = await Promise.all([servePages(), openProfile()]);
   const live = new Set<Tab>();
   const inFlight = new Map<Tab, number>();
   const totals: number[] = [];
@@ -93,6 +85,5 @@ export async function tabChaos({ increments, faults, seed }: { increments: numbe
     return { acknowledged: totals.length, total, diedInFlight, ...done };
   } finally {
     await Promise.all([context.close(), pages.stop()]);
-    rmSync(profile, { recursive: true, force: true, maxRetries: 5 });
   }
 }

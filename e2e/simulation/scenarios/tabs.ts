@@ -1,4 +1,5 @@
 // Tabs call entities and plain procedures in their leader, and share a mutex, while any of them may stall or die.
+// In half of the runs their versions differ.
 import { Browser } from "../browser.ts";
 import type { Host } from "../host.ts";
 import { checkAppends, ledgerOf, readLedgers, someAddress, storeOf } from "../ledger.ts";
@@ -9,6 +10,7 @@ export async function tabs(stage: Stage): Promise<void> {
   const { random } = world;
   const browser = new Browser(world);
   const commits: { order: number; owner: string }[] = [];
+  const versions = random.pick([["1.9"], ["1.9", "1.10", "2.0-rc.1"]]);
   let holder: { host: Host; ctx } | undefined;
 
   const members = stage.keep(
@@ -34,9 +36,11 @@ export async function tabs(stage: Stage): Promise<void> {
       const stall = () =>
         world.strikes("stall in a call", 0.1) && host.after(0, () => host.freeze(5000 + random.below(3000)));
       const services = [ledgerOf(stage, host, sdk, stall), work];
-      const group = sdk.joinTabs("app", new sdk.Dispatcher({ name: "tab", services, store: { ...store, commit } }));
+      const version = random.pick(versions);
+      const local = new sdk.Dispatcher({ name: "tab", services, store: { ...store, commit } });
+      const group = sdk.joinTabs("app", local, { version });
       group.whileLeading(() => world.count("terms", `${host.name} ${++terms}`));
-      return { host, sdk, group };
+      return { host, sdk, group, rank: versions.indexOf(version) };
     },
     true,
   );
@@ -75,6 +79,7 @@ export async function tabs(stage: Stage): Promise<void> {
     world.check(leaders.length === 1, `${leaders.length} tabs lead after the faults have ended`);
     for (const member of living()) {
       world.check(member.group.leaderId === leaders[0]?.group.id, `${member.host.name} follows another leader`);
+      world.check(member.rank <= leaders[0]?.rank, `${member.host.name} follows a tab with older code`);
       for (const kind of ["append", "mutex"]) call(member, kind);
     }
   });
