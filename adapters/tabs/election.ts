@@ -167,6 +167,7 @@ export class Election {
       this.#isHandingOver = true;
       clearTimeout(this.#timer);
       this.#setTerm(undefined);
+      this.#announce();
       await finished;
     }
     this.withdraw();
