@@ -2,6 +2,7 @@ import { type BrowserContext, firefox } from "playwright-core";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { coded } from "../src/test-support.ts";
 import { allCases } from "./suite/cases.ts";
+import { unique } from "./suite/check.ts";
 import { entityCases } from "./suite/entity-cases.ts";
 import { chromiumPath, installChromium, openProfile, servePages } from "./support/browser.ts";
 import { findProgram, lacks } from "./support/programs.ts";
@@ -29,17 +30,27 @@ afterAll(() => pages.stop());
 for (const { name, skip, launch } of browsers) {
   describe.skipIf(skip)(name, () => {
     let context: BrowserContext;
-    const open = (query = {}) => openTab(context, pages.url, { group: "app", ...query });
+    let group: string;
+    const opened: Tab[] = [];
+    const open = async (query = {}) => {
+      opened.push(await openTab(context, pages.url, { group, ...query }));
+      return opened.at(-1);
+    };
+    const closeTabs = () => Promise.all(opened.splice(0).map((tab) => tab.close()));
+    beforeAll(async () => {
+      context = await launch();
+    });
+    afterAll(() => context.close());
 
     describe("from a follower to the leader", () => {
       let follower: Tab;
       beforeAll(async () => {
-        context = await launch();
+        group = unique();
         // A handover would move the suite's notes, and a busy machine must not cause one.
         await open({ heartbeat: 5000 });
         follower = await open({ heartbeat: 5000 });
       });
-      afterAll(() => context.close());
+      afterAll(closeTabs);
       test.each(allCases)("%s", (name) => follower.evaluate((name) => runCase(name, tabs.leader), name));
       test.each(entityCases)("in IndexedDB, %s", (name) =>
         follower.evaluate((name) => runEntityCase(name, tabs.leader), name),
@@ -47,10 +58,10 @@ for (const { name, skip, launch } of browsers) {
     });
 
     describe("a group", () => {
-      beforeEach(async () => {
-        context = await launch();
+      beforeEach(() => {
+        group = unique();
       });
-      afterEach(() => context.close());
+      afterEach(closeTabs);
 
       test("tabs see each other come, go, lead and differ in version", async () => {
         const [a, b] = [await open({ version: "2 β" }), await open({ version: "1" })];
@@ -207,13 +218,13 @@ for (const { name, skip, launch } of browsers) {
 
       test("a database of a later format is refused, while services go on", async () => {
         expect(
-          await (await open()).evaluate(async () => {
+          await (await open()).evaluate(async (group) => {
             await counters("room").add(1);
             await new Promise((resolve) => {
-              indexedDB.open("isodispatch:app", 2).onsuccess = resolve;
+              indexedDB.open(`isodispatch:${group}`, 2).onsuccess = resolve;
             });
             return [await outcome(counters("room").add(1)), (await leader.who()) === tabs.id];
-          }),
+          }, group),
         ).toEqual([coded("failed-precondition", /later release/), true]);
       });
     });
