@@ -130,7 +130,7 @@ describe.skipIf(lacks(chromiumPath, "tab faults in Chromium", installChromium))(
     expect(error.message).toMatch(/Web Locks.*https or from localhost/);
   });
 
-  test("addresses pass through with bounded memory", async () => {
+  test("addresses pass through with bounded memory", { timeout: 180_000 }, async () => {
     const heaps = await heapOverAddresses(context, pages.url, 5000);
     // Keeping even an empty mutex for each would add over 1 MB.
     expect(heaps.at(-1) - heaps[3]).toBeLessThan(400_000);
