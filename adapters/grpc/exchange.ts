@@ -1,13 +1,14 @@
 import type { ClientHttp2Stream } from "node:http2";
 import type { Channel, Metadata, StatusObject } from "@grpc/grpc-js";
 import { Context } from "../../src/core/context.ts";
+import { explainWait } from "../../src/core/departure.ts";
 import { DispatchError, notDelivered, outcomeUnknown, quote, toDispatchError } from "../../src/core/errors.ts";
 import { HeaderMap } from "../../src/core/header-map.ts";
 import { watchItems } from "../../src/core/items.ts";
 import { checkHeaderSize, type Limits } from "../../src/core/limits.ts";
 import type { Message, StreamItem } from "../../src/core/message.ts";
 import { wrongService } from "../../src/http/read-response.ts";
-import { readBody, readItemWithId, writeBody } from "./items.ts";
+import { isLatest, readBody, readItemWithId, writeBody } from "./items.ts";
 import type { Grpc } from "./library.ts";
 import { getText, ownKeys, readHeaders } from "./metadata.ts";
 import { pathOf } from "./path.ts";
@@ -19,6 +20,8 @@ export interface Link {
   channel: Channel;
   address: string;
   limits: Limits;
+  /** Explains the deadline of a call that waits for a connection. */
+  unconnected: DispatchError;
 }
 
 /** The library drops unread items when a failing status arrives, so it is read ahead by this many bytes. */
@@ -74,10 +77,12 @@ export class Exchange {
     const timeout = message.input && ctx.timeLeft !== undefined ? ctx.timeLeft - headStart : undefined;
     this.#open = new Context({ parent: ctx, timeout });
     this.#call = channel.createCall(pathOf(message.procedure), ctx.deadline ?? Infinity, null, null, null);
+    explainWait(this.#open, link.unconnected);
     this.connected = new Promise((resolve, reject) => {
       // The library asks for credentials when it has a connection, and before it sends anything.
       const credentials = grpc.credentials.createFromMetadataGenerator((_, done) => {
         this.#mayHaveLeft = true;
+        explainWait(this.#open, undefined);
         resolve();
         done(null, new grpc.Metadata());
       });
@@ -92,13 +97,21 @@ export class Exchange {
         readHeaders(head, this.headers);
       },
       onReceiveMessage: (bytes: Buffer) => {
+        const unread = this.#received.at(-1);
+        if (this.#hasEventIds && unread && isLatest(unread) && isLatest(bytes)) {
+          this.#received.pop();
+          this.#receivedBytes -= unread.length + itemCost;
+        }
         this.#received.push(bytes);
         this.#receivedBytes += bytes.length + itemCost;
         this.#isReading = false;
         this.#read();
         this.#wake?.();
       },
-      onReceiveStatus: (status) => this.#end(this.#errorOf(status)),
+      onReceiveStatus: (status) => {
+        explainWait(this.#open, undefined);
+        this.#end(this.#errorOf(status));
+      },
     });
     this.ended = new Promise((resolve) =>
       this.#open.onCancel((error) => {
@@ -183,6 +196,9 @@ export class Exchange {
     const failed = `the call of ${quote(this.#message.procedure)} at ${address} failed: ${details}`;
     if (code === grpc.status.UNAVAILABLE && (!this.#mayHaveLeft || streamOf(this.#call)?.rstCode === refusedStream))
       return notDelivered(failed);
+    // The library's own timer may be the first to notice.
+    if (code === grpc.status.DEADLINE_EXCEEDED && !this.#mayHaveLeft)
+      return new DispatchError("deadline-exceeded", failed, { cause: this.#link.unconnected });
     if (code !== grpc.status.OK && cutOff.test(details) && Object.keys(metadata.getMap()).length === 0)
       return outcomeUnknown(failed);
 

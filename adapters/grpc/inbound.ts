@@ -3,6 +3,7 @@ import { Context, defaultTimeout } from "../../src/core/context.ts";
 import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
 import { type Limits, resolveLimits } from "../../src/core/limits.ts";
 import { importPeer } from "../../src/core/optional-peer.ts";
+import { endingResumableStreams } from "../../src/core/resumable-streams.ts";
 import type { Inbound } from "../../src/dispatcher/lifecycle.ts";
 import { Answer, type ServerCall } from "./answer.ts";
 import { type Grpc, loadGrpc, type Pem, pemBuffer, sharedOptions } from "./library.ts";
@@ -56,7 +57,7 @@ export function grpcInbound(options: GrpcInboundOptions): GrpcInbound {
   if (!Number.isInteger(port) || port < 0 || port > 65535)
     throw new DispatchError("invalid-argument", `grpcInbound needs a port from 0 to 65535, not ${port}`);
   const host = hostname.includes(":") ? `[${hostname}]` : hostname;
-  let listening: { server: Server; port: number } | undefined;
+  let listening: { server: Server; port: number; stopping: Context } | undefined;
   const address = (): string => {
     if (listening) return `${host}:${listening.port}`;
     throw new DispatchError("failed-precondition", "the inbound has no address until the dispatcher has started");
@@ -79,7 +80,8 @@ export function grpcInbound(options: GrpcInboundOptions): GrpcInbound {
         ...sharedOptions(limits, heartbeat),
         "grpc.max_concurrent_streams": Math.min(limits.maxCallsInFlight, 2 ** 31 - 1),
       });
-      const serving = { grpc, dest, limits, timeout };
+      const stopping = new Context();
+      const serving = { grpc, dest: endingResumableStreams(dest, stopping), limits, timeout };
       serveEveryMethod(server, (call) => {
         if (reflection?.isReflection(call.getPath())) void reflection.reflect(call, dest);
         else void new Answer(call, serving).run();
@@ -90,7 +92,7 @@ export function grpcInbound(options: GrpcInboundOptions): GrpcInbound {
             error ? reject(error) : resolve(chosen),
           ),
         );
-        listening = { server, port: bound };
+        listening = { server, port: bound, stopping };
       } catch (error) {
         server.forceShutdown();
         throw toDispatchError(error, "unavailable", `cannot listen on ${host}:${port}`);
@@ -98,8 +100,9 @@ export function grpcInbound(options: GrpcInboundOptions): GrpcInbound {
     },
     async stop(ctx = new Context({ timeout: 5000 })) {
       if (!listening) return;
-      const { server } = listening;
+      const { server, stopping } = listening;
       const drained = new Promise((resolve) => server.tryShutdown(resolve));
+      stopping.cancel();
       // The calls that the dispatcher cancels at the deadline get a moment to send their errors.
       for (const patience of [() => ctx, () => new Context({ timeout: 100 })])
         await patience()

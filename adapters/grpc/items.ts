@@ -2,7 +2,7 @@
 import { toUtf8 } from "../../src/core/bytes.ts";
 import { DispatchError } from "../../src/core/errors.ts";
 import { checkBodySize, type Limits } from "../../src/core/limits.ts";
-import type { StreamItem } from "../../src/core/message.ts";
+import { latestEventId, type StreamItem } from "../../src/core/message.ts";
 import { joinParts, splitParts, wireBytes } from "../../src/core/parts.ts";
 import { Sink } from "../../src/core/sink.ts";
 import { fromBuffer, toBuffer } from "./library.ts";
@@ -18,6 +18,12 @@ export function readBody(bytes: Uint8Array, limits: Limits): Sink {
 export async function writeItemWithId({ body, eventId }: StreamItem, limits: Limits): Promise<Buffer> {
   const bytes = await writeBody(body, limits);
   return toBuffer(joinParts(eventId === undefined ? [bytes] : [toUtf8(eventId), bytes]));
+}
+
+/** Whether an item with an id is a whole state, which the next such item replaces. */
+export function isLatest(bytes: Buffer): boolean {
+  const start = joinParts([toUtf8(latestEventId)]);
+  return bytes.length > start.length && bytes.subarray(0, start.length).equals(start);
 }
 
 export function readItemWithId(bytes: Uint8Array, limits: Limits): StreamItem {

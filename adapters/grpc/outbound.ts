@@ -1,6 +1,7 @@
 import type { ChannelCredentials } from "@grpc/grpc-js";
 import type { Compressor } from "../../src/compression/compressor.ts";
 import { Context } from "../../src/core/context.ts";
+import { beforeLeaving, waitsFor } from "../../src/core/departure.ts";
 import { checkMessageSize, createDest } from "../../src/core/dest.ts";
 import { DispatchError, notDelivered, outcomeUnknown, quote, toDispatchError } from "../../src/core/errors.ts";
 import { type HeaderSource, resolveHeaders } from "../../src/core/header-map.ts";
@@ -59,7 +60,7 @@ async function connect(options: GrpcOutboundOptions, limits: Limits): Promise<Li
     ...(serverName && { "grpc.ssl_target_name_override": serverName, "grpc.default_authority": serverName }),
     ...(compressor && { "grpc.default_compression_algorithm": grpc.compressionAlgorithms.gzip }),
   });
-  return { grpc, channel, address, limits };
+  return { grpc, channel, address, limits, unconnected: waitsFor(`a connection to ${address}`) };
 }
 
 async function readReply(exchange: Exchange): Promise<Reply> {
@@ -92,6 +93,8 @@ export function grpcOutbound(options: GrpcOutboundOptions): Outbound & { stop(ct
   const limits = resolveLimits(options.limits);
   const inFlight = new Set<Exchange>();
   let linking: Promise<Link> | undefined;
+  let link: Link | undefined;
+  const noHeaders = waitsFor("its headers");
   let isStopped = false;
   const checkRunning = (): void => {
     if (isStopped) throw notDelivered(`the outbound to ${address} has stopped`);
@@ -100,8 +103,8 @@ export function grpcOutbound(options: GrpcOutboundOptions): Outbound & { stop(ct
   const dest = createDest(async (ctx, given, kind) => {
     checkRunning();
     linking ??= connect(options, limits);
-    const link = await linking;
-    const common = options.headers && (await resolveHeaders(options.headers));
+    link ??= await beforeLeaving(ctx, waitsFor("@grpc/grpc-js to load"), linking);
+    const common = options.headers && (await beforeLeaving(ctx, noHeaders, resolveHeaders(options.headers)));
     const message = common ? { ...given, headers: common.merge(given.headers) } : given;
     checkMessageSize(ctx, message, limits);
     const metadata = writeRequest(new link.grpc.Metadata(), ctx, message, kind);

@@ -67,7 +67,9 @@ export function portOutbound(target: PortTarget, options: PortOptions = {}): Por
     transport: "port",
     limits,
     stop() {
-      finalError ??= new DispatchError("failed-precondition", "the port outbound was stopped");
+      finalError ??= new DispatchError("failed-precondition", "the port outbound was stopped", {
+        reason: "not-delivered",
+      });
       stopWatching?.();
       session?.close();
     },

@@ -1,10 +1,13 @@
 import type { Connection } from "../../src/channel/connection.ts";
 import { Context } from "../../src/core/context.ts";
 import type { Dest } from "../../src/core/dest.ts";
-import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
+import { DispatchError, notDelivered, toDispatchError } from "../../src/core/errors.ts";
+import { andThen } from "../../src/core/eventually.ts";
 import { resolveLimits } from "../../src/core/limits.ts";
+import { endingResumableStreams } from "../../src/core/resumable-streams.ts";
 import type { Inbound } from "../../src/dispatcher/lifecycle.ts";
 import { type ToHonoOptions, toHono } from "../hono/index.ts";
+import { errorResponse } from "../hono/response.ts";
 import type { ConnectionRegistry } from "../websocket/accept.ts";
 import { acceptWebSockets, type WebSocketServerOptions } from "../websocket/index.ts";
 import { type FetchApp, type Listener, listen } from "./listen.ts";
@@ -34,12 +37,42 @@ function defaultApp(dest: Dest, options: HttpInboundOptions): FetchApp {
     : app;
 }
 
+/** A page could not read our bare refusal, so the app answers it. A stopping dispatcher refuses there. */
+function needsCors({ headers }: Request): boolean {
+  return headers.has("origin") && !headers.has("upgrade");
+}
+
+function refusal(): Promise<Response> {
+  return errorResponse(notDelivered("the server is stopping"), { form: "plain" });
+}
+
+/** Without this, a client would send its next call down the same connection. */
+function asLastOnConnection(response: Response): Response {
+  if (!response || response.status === 101) return response;
+  // The headers of a fetched response cannot be changed.
+  const last = new Response(response.body, response);
+  last.headers.set("connection", "close");
+  return last;
+}
+
 /** Listens for HTTP calls on Node, Deno or Bun. On Node it needs `@hono/node-server`. */
 export function httpInbound(options: HttpInboundOptions): HttpInbound {
   const { port, hostname = "127.0.0.1" } = options;
   const host = hostname.includes(":") ? `[${hostname}]` : hostname;
   const connections = new Set<Connection>();
+  let stopping = new Context();
   let listener: Listener | undefined;
+  const onResponse = (response: Response): Response => (stopping.cancelled ? asLastOnConnection(response) : response);
+  const registry: ConnectionRegistry = {
+    isodispatchConnections: {
+      add(connection) {
+        // Its upgrade was under way when the stop began.
+        if (stopping.cancelled) void connection.stop();
+        return connections.add(connection);
+      },
+      delete: (connection) => connections.delete(connection),
+    },
+  };
   return {
     get url() {
       if (!listener)
@@ -47,12 +80,18 @@ export function httpInbound(options: HttpInboundOptions): HttpInbound {
       return `http://${host}:${listener.port}`;
     },
     inspect: () => ({ transport: "http", endpoint: `${host}:${listener?.port ?? port}` }),
-    async start(dest) {
+    async start(given) {
+      stopping = new Context();
+      const dest = endingResumableStreams(given, stopping);
       const app = options.app?.(dest) ?? defaultApp(dest, options);
       try {
-        const registry: ConnectionRegistry = { isodispatchConnections: connections };
+        const fetch: FetchApp["fetch"] = (request, env = {}) =>
+          andThen(
+            stopping.cancelled && !needsCors(request) ? refusal() : app.fetch(request, Object.assign(env, registry)),
+            onResponse,
+          );
         listener = await listen(
-          { fetch: (request, env = {}) => app.fetch(request, Object.assign(env, registry)) },
+          { fetch },
           {
             port,
             hostname,
@@ -66,7 +105,10 @@ export function httpInbound(options: HttpInboundOptions): HttpInbound {
     },
     async stop(ctx = new Context({ timeout: 5000 })) {
       if (!listener) return;
-      const finished = Promise.all([listener.close(), ...[...connections].map((connection) => connection.stop(ctx))]);
+      stopping.cancel();
+      const { close, cutsSockets } = listener;
+      const drained = Promise.all([...connections].map((connection) => connection.stop(ctx)));
+      const finished = Promise.all([drained, cutsSockets ? drained.then(close) : close()]);
       // The calls that the dispatcher cancels at the deadline get a moment to send their errors.
       await ctx
         .race(finished)

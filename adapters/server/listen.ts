@@ -14,6 +14,8 @@ export interface Listener {
   port: number;
   /** Takes no more connections, and resolves when the requests in flight are answered. */
   close(): Promise<void>;
+  /** `close` also cuts the WebSockets, with the calls on them. */
+  cutsSockets?: boolean;
   /** Drops the connections that remain. */
   destroy(): void;
 }
@@ -46,7 +48,7 @@ export async function listen(app: FetchApp, address: Address): Promise<Listener>
   const { port, hostname } = address;
   if (Deno) {
     const server = Deno.serve({ port, hostname, onListen() {} }, (request, info) => app.fetch(request, info));
-    return { port: server.addr.port, close: () => server.shutdown(), destroy: () => server.unref() };
+    return { port: server.addr.port, close: () => server.shutdown(), cutsSockets: true, destroy: () => server.unref() };
   }
   if (Bun) {
     // Bun's default drops a call that takes over 10 s. Calls have deadlines of their own.

@@ -1,5 +1,6 @@
 import type { Socket } from "node:net";
 import { Context } from "../../src/core/context.ts";
+import { asNotDelivered } from "../../src/core/departure.ts";
 import { checkMessageSize, type Dest, invoke } from "../../src/core/dest.ts";
 import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
 import { checkBodySize, type Limits, overLimit } from "../../src/core/limits.ts";
@@ -114,7 +115,7 @@ export class Answering {
       if (refusal) throw refusal;
       if (this.#isDraining) return [errorFrame(id, Failure.declined, "the server is stopping")];
       if (this.#calls.size > this.#limits.maxCallsInFlight)
-        throw overLimit("the number of calls in flight", "maxCallsInFlight", this.#limits);
+        throw asNotDelivered(overLimit("the number of calls in flight", "maxCallsInFlight", this.#limits));
       const { message, kind } = readCall(head, args, ctx);
       checkMessageSize(ctx, message, this.#limits);
       return await respond(await ctx.race(invoke(this.#dest, kind, ctx, message)));

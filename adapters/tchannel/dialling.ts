@@ -1,5 +1,6 @@
 import { connect } from "node:net";
 import { Context } from "../../src/core/context.ts";
+import { asNotDelivered } from "../../src/core/departure.ts";
 import { DispatchError, notDelivered, outcomeUnknown } from "../../src/core/errors.ts";
 import { type Limits, overLimit } from "../../src/core/limits.ts";
 import { badFrame, Reader } from "./cursor.ts";
@@ -32,17 +33,23 @@ interface Pending {
 
 const handshakeId = 1;
 const pingTimeout = 5000;
+/** A ping behind more bytes than this may just be waiting its turn on a slow link. */
+const shortBacklog = 16_384;
 
 /** One connection that this end opened. */
 export class Dialling {
   readonly wire: Wire;
   /** Resolves after the handshake, or rejects as `not-delivered`. */
   readonly ready: Promise<unknown>;
+  /** It takes no more calls, and closes when those in flight have ended. */
+  isRetired = false;
   readonly #limits: Limits;
   readonly #pending = new Map<number, Pending>();
   #lastId = handshakeId;
   #isReady = false;
   #isProbing = false;
+  /** How many of the bytes sent are known to have arrived. */
+  #confirmed = 0;
 
   constructor(host: string, port: number, limits: Limits) {
     this.#limits = limits;
@@ -82,6 +89,8 @@ export class Dialling {
     if (type === FrameType.pong) pending.resolve(undefined);
     else if (type === FrameType.error) {
       const { failure, code, message } = readError(frame);
+      // That is how a server says that it is stopping.
+      if (failure === Failure.declined) this.isRetired = true;
       pending.reject(
         new DispatchError(code, message, { reason: failure === Failure.declined ? "not-delivered" : undefined }),
       );
@@ -100,6 +109,10 @@ export class Dialling {
     else if (args) pending.resolve({ isError: pending.isError === true, args });
   }
 
+  get isReady(): boolean {
+    return this.#isReady;
+  }
+
   async #exchange(
     ctx: Context,
     framesFor: (id: number) => Frame[],
@@ -108,21 +121,30 @@ export class Dialling {
     ctx.throwIfCancelled();
     if (this.wire.closedBy) throw notDelivered(this.wire.closedBy.message);
     if (this.#pending.size >= this.#limits.maxCallsInFlight)
-      throw overLimit("the number of calls in flight", "maxCallsInFlight", this.#limits);
+      throw asNotDelivered(overLimit("the number of calls in flight", "maxCallsInFlight", this.#limits));
     do this.#lastId = (this.#lastId + 1) % connectionId;
     while (this.#pending.has(this.#lastId));
     const id = this.#lastId;
     const frames = framesFor(id);
     const answer = new Promise<Answer | undefined>((resolve, reject) => this.#pending.set(id, { resolve, reject }));
     this.wire.send(frames);
+    const { bytesSent } = this.wire;
     try {
-      return await ctx.race(answer);
+      const answered = await ctx.race(answer);
+      this.#confirmed = Math.max(this.#confirmed, bytesSent);
+      return answered;
     } catch (error) {
       if (error === ctx.cancelled) onGiveUp?.(id);
       throw error;
     } finally {
       this.#pending.delete(id);
+      this.#closeIfDone();
     }
+  }
+
+  #closeIfDone(): void {
+    if (this.isRetired && this.#pending.size === 0)
+      this.wire.close(new DispatchError("unavailable", "the connection was replaced"));
   }
 
   async call(ctx: Context, { head, args }: Outgoing, checksumType: number): Promise<Answer> {
@@ -131,7 +153,7 @@ export class Dialling {
       (id) => fragment(FrameType.call, id, head, args, checksumType),
       (id) => {
         this.wire.send([cancelFrame(id)]);
-        if (ctx.cancelled?.code === "deadline-exceeded") this.#probe();
+        this.#probe();
       },
     );
     if (!answer) throw new DispatchError("internal", "the server answered a call with a pong");
@@ -142,16 +164,18 @@ export class Dialling {
     await this.#exchange(ctx, (id) => [{ type: FrameType.ping, id, payload: new Uint8Array() }]);
   }
 
-  /** A timeout may mean that the connection is dead, and then it must not take further calls. */
+  /** A call that was given up may mean that the connection is dead, and then it must not take further calls. */
   #probe(): void {
     if (this.#isProbing) return;
     this.#isProbing = true;
+    const { bytesRead, bytesSent } = this.wire;
     this.ping(new Context({ timeout: pingTimeout }))
-      .catch(
-        (error: DispatchError) =>
-          error.code === "deadline-exceeded" &&
-          this.wire.close(new DispatchError("unavailable", "the server does not answer pings")),
-      )
+      .catch((error: DispatchError) => {
+        if (error.code !== "deadline-exceeded" || this.wire.bytesRead > bytesRead) return;
+        this.isRetired = true;
+        if (bytesSent - this.#confirmed > shortBacklog) this.#closeIfDone();
+        else this.wire.close(new DispatchError("unavailable", "the server does not answer pings"));
+      })
       .finally(() => {
         this.#isProbing = false;
       });

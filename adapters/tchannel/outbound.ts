@@ -1,7 +1,8 @@
 import { Context } from "../../src/core/context.ts";
+import { asNotDelivered, beforeLeaving, waitsFor } from "../../src/core/departure.ts";
 import { cannotCarry, checkMessageSize, createDest } from "../../src/core/dest.ts";
 import { DispatchError, quote } from "../../src/core/errors.ts";
-import { HeaderMap, type HeaderSource, resolveHeaders } from "../../src/core/header-map.ts";
+import { type HeaderSource, resolveHeaders } from "../../src/core/header-map.ts";
 import { type Limits, resolveLimits } from "../../src/core/limits.ts";
 import { wireBytes } from "../../src/core/parts.ts";
 import type { Outbound } from "../../src/dispatcher/lifecycle.ts";
@@ -37,25 +38,31 @@ export function tchannelOutbound(options: TChannelOutboundOptions): TChannelOutb
   if (!Object.hasOwn(Checksum, checksum))
     throw new DispatchError("invalid-argument", `unknown checksum ${quote(checksum)}; use none, crc32 or crc32c`);
   const limits = resolveLimits(options.limits);
+  const open = new Set<Dialling>();
   let current: Dialling | undefined;
+  const noHeaders = waitsFor("its headers");
+  const unconnected = waitsFor(`a connection to ${address}`);
   let isStopped = false;
 
   const connection = async (ctx: Context): Promise<Dialling> => {
-    if (isStopped) throw new DispatchError("failed-precondition", "the TChannel outbound was stopped");
-    if (!current || current.wire.closedBy) current = new Dialling(bracketed ?? (bare as string), Number(port), limits);
+    if (isStopped) throw asNotDelivered(new DispatchError("failed-precondition", "the TChannel outbound was stopped"));
+    if (!current || current.wire.closedBy || current.isRetired) {
+      for (const old of open) if (old.wire.closedBy) open.delete(old);
+      current = new Dialling(bracketed ?? (bare as string), Number(port), limits);
+      open.add(current);
+    }
     const chosen = current;
-    await ctx.race(chosen.ready);
+    if (!chosen.isReady) await beforeLeaving(ctx, unconnected, chosen.ready);
     return chosen;
   };
 
   const dest = createDest(async (ctx, given, kind) => {
     if (kind === "stream") throw cannotCarry("TChannel", "streams", "gRPC (isodispatch/grpc) or a WebSocket");
-    const message = headers
-      ? { ...given, headers: new HeaderMap(await resolveHeaders(headers)).merge(given.headers) }
-      : given;
+    const common = headers && (await beforeLeaving(ctx, noHeaders, resolveHeaders(headers)));
+    const message = common ? { ...given, headers: common.merge(given.headers) } : given;
     checkMessageSize(ctx, message, limits);
-    const [body, open] = await Promise.all([wireBytes(message.body), connection(ctx)]);
-    const { isError, args } = await open.call(ctx, writeCall(ctx, message, kind, body), Checksum[checksum]);
+    const [body, chosen] = await Promise.all([wireBytes(message.body), connection(ctx)]);
+    const { isError, args } = await chosen.call(ctx, writeCall(ctx, message, kind, body), Checksum[checksum]);
     return readAnswer(message, isError, args);
   });
   return {
@@ -69,7 +76,7 @@ export function tchannelOutbound(options: TChannelOutboundOptions): TChannelOutb
     },
     stop() {
       isStopped = true;
-      current?.wire.close(new DispatchError("unavailable", "the outbound was stopped"));
+      for (const { wire } of open) wire.close(new DispatchError("unavailable", "the outbound was stopped"));
     },
   };
 }

@@ -23,6 +23,8 @@ export interface WireListener {
 /** Frames over a socket. It answers pings, and a bad frame closes this connection alone. */
 export class Wire {
   closedBy: DispatchError | undefined;
+  bytesRead = 0;
+  bytesSent = 0;
   readonly #socket: Socket;
   readonly #listener: WireListener;
   readonly #handshake: ReturnType<typeof setTimeout>;
@@ -36,6 +38,7 @@ export class Wire {
     );
     const splitter = new FrameSplitter();
     socket.on("data", (chunk: Uint8Array) => {
+      this.bytesRead += chunk.length;
       try {
         for (const frame of this.closedBy ? [] : splitter.push(chunk)) if (!this.closedBy) this.#receive(frame);
       } catch (thrown) {
@@ -60,7 +63,11 @@ export class Wire {
   }
 
   send(frames: readonly Frame[]): void {
-    if (!this.closedBy) for (const frame of frames) this.#socket.write(writeFrame(frame));
+    if (this.closedBy) return;
+    for (const bytes of frames.map(writeFrame)) {
+      this.bytesSent += bytes.length;
+      this.#socket.write(bytes);
+    }
   }
 
   close(error: DispatchError): void {

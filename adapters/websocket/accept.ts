@@ -4,14 +4,17 @@ import type { Context as HonoContext } from "hono";
 import { type Connection, connect } from "../../src/channel/connection.ts";
 import type { ChannelOptions } from "../../src/channel/session.ts";
 import type { Context } from "../../src/core/context.ts";
+import { asNotDelivered } from "../../src/core/departure.ts";
 import type { Dest } from "../../src/core/dest.ts";
 import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
 import { resolveLimits } from "../../src/core/limits.ts";
+import { misuse } from "../../src/core/options.ts";
 import { checkOrigins } from "../../src/core/origins.ts";
 import { requestContext } from "../hono/host.ts";
 import { errorResponse } from "../hono/response.ts";
 import { admitUpgrade } from "./admit.ts";
 import { holdUntil } from "./hold.ts";
+import { turnover } from "./turnover.ts";
 import { type UpgradeWebSocket, upgrade } from "./upgrade.ts";
 
 /** Who may connect to {@link acceptWebSockets}, and what happens then. */
@@ -23,20 +26,35 @@ export interface WebSocketServerOptions extends ChannelOptions {
    * sets on `ctx`. If it throws, they fail and the connection closes.
    */
   onConnect?: ((connection: Connection, ctx: Context) => void | Promise<void>) | undefined;
+  /**
+   * After this many calls, a client moves to a new socket. On Workers, all the calls of a socket share one request's
+   * cap on subrequests, and the default is 250. Elsewhere it is `Infinity`.
+   */
+  callsPerSocket?: number | undefined;
   /** For a Node server that you start yourself: the helper from `@hono/node-server`. */
   upgradeWebSocket?: UpgradeWebSocket | undefined;
 }
 
 /** What `httpInbound` passes, so that it can drain the connections when it stops. */
 export interface ConnectionRegistry {
-  isodispatchConnections?: Set<Connection>;
+  isodispatchConnections?: Pick<Set<Connection>, "add" | "delete">;
+}
+
+/** The free plan allows 1,000 subrequests to Cloudflare's own services. This leaves each call four. */
+const callsPerWorkerSocket = 250;
+
+function quotaOf({ callsPerSocket }: WebSocketServerOptions): number | undefined {
+  if (callsPerSocket === undefined) return "WebSocketPair" in globalThis ? callsPerWorkerSocket : undefined;
+  if (callsPerSocket === Infinity) return undefined;
+  if (Number.isSafeInteger(callsPerSocket) && callsPerSocket > 0) return callsPerSocket;
+  throw misuse(`callsPerSocket must be a positive whole number or Infinity, not ${callsPerSocket}`);
 }
 
 /** As with a handler, only a DispatchError is for the client's eyes. */
 function refuse(error: unknown): never {
-  if (error instanceof DispatchError) throw error;
+  if (error instanceof DispatchError) throw asNotDelivered(error);
   console.error("isodispatch: onConnect failed:", error);
-  throw new DispatchError("unknown", "the server's onConnect threw; its console has the cause");
+  throw asNotDelivered(new DispatchError("unknown", "the server's onConnect threw; its console has the cause"));
 }
 
 /** A Hono handler that serves a Dest over WebSockets: `app.get("/ws", acceptWebSockets(dispatcher))`. */
@@ -46,6 +64,7 @@ export function acceptWebSockets(
 ): (c: HonoContext) => Promise<Response> {
   const origins = checkOrigins(options.origins ?? [], "origins");
   const limits = resolveLimits(options.limits, dest.limits);
+  const quota = quotaOf(options);
   return async (c) => {
     try {
       admitUpgrade(c.req.raw, origins);
@@ -58,9 +77,12 @@ export function acceptWebSockets(
         const admitted = Promise.resolve()
           .then(() => options.onConnect?.(connection, context))
           .catch(refuse);
+        const { serve, ...hooks } = turnover(dest);
         const connection: Connection = connect(channel, {
+          ...hooks,
+          quota,
           transport: "websocket",
-          serve: options.onConnect ? holdUntil(admitted, dest) : dest,
+          serve: options.onConnect ? holdUntil(admitted, serve) : serve,
           admitted,
           passive: true,
           heartbeat: options.heartbeat,

@@ -1,4 +1,5 @@
 import { Context } from "../core/context.ts";
+import { asNotDelivered } from "../core/departure.ts";
 import { type CallKind, checkMessageSize } from "../core/dest.ts";
 import { DispatchError, toDispatchError } from "../core/errors.ts";
 import { HeaderMap } from "../core/header-map.ts";
@@ -25,11 +26,13 @@ import {
   SEND,
   toPairs,
 } from "./frames.ts";
+import { sizeOf } from "./packet.ts";
 
 interface OpenCall {
   resolve(reply: Reply): void;
   reject(error: DispatchError): void;
   stopListening: (() => void) | undefined;
+  size: number;
   stream: { headers: HeaderMap; items: Inflow; input: Outflow; inputCtx: Context } | undefined;
 }
 
@@ -69,10 +72,11 @@ function extrasOf(ctx: Context, message: Message): CallExtras | undefined {
 
 /** The calls that this end of a connection has made and that are still open. */
 export class Calling {
+  /** Also the number of calls made. */
+  lastId = 0;
   readonly #write: (frame: CallerFrame) => void;
   readonly #limits: Limits;
   readonly #calls = new Map<number, OpenCall>();
-  #lastId = 0;
 
   constructor(write: (frame: CallerFrame) => void, limits: Limits) {
     this.#write = write;
@@ -88,9 +92,15 @@ export class Calling {
       ctx.throwIfCancelled();
       checkMessageSize(ctx, message, this.#limits);
       if (this.#calls.size >= this.#limits.maxCallsInFlight)
-        throw overLimit("the number of calls in flight", "maxCallsInFlight", this.#limits);
-      const id = ++this.#lastId;
-      const call: OpenCall = { resolve, reject, stopListening: undefined, stream: undefined };
+        throw asNotDelivered(overLimit("the number of calls in flight", "maxCallsInFlight", this.#limits));
+      const id = ++this.lastId;
+      const call: OpenCall = {
+        resolve,
+        reject,
+        stopListening: undefined,
+        size: sizeOf(message.body),
+        stream: undefined,
+      };
       const frame: CallFrame = [
         frameTypes[kind],
         id,
@@ -171,7 +181,7 @@ export class Calling {
     }
   }
 
-  failAll(errorFor: (id: number) => DispatchError): void {
-    for (const id of this.#calls.keys()) this.#finish(id, errorFor(id));
+  failAll(errorFor: (id: number, size: number) => DispatchError): void {
+    for (const [id, { size }] of this.#calls) this.#finish(id, errorFor(id, size));
   }
 }

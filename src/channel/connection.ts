@@ -1,15 +1,16 @@
 import type { Context } from "../core/context.ts";
 import { createDest, type Dest } from "../core/dest.ts";
 import type { DispatchError } from "../core/errors.ts";
-import { channelClosed, deliver, packetSender } from "./byte-channel.ts";
+import { ByteChannel, channelClosed } from "./byte-channel.ts";
 import type { Channel } from "./channel.ts";
+import { QUOTA } from "./frames.ts";
 import { type ChannelOptions, Session, type SessionOptions } from "./session.ts";
 
 /** An open channel. As a Dest, it reaches what the other end serves. */
 export interface Connection extends Dest {
   /** Resolves, with the reason, when the connection has ended. */
   readonly closed: Promise<DispatchError>;
-  /** Lets the calls being served finish, for up to 5 seconds or as long as `ctx` allows, and closes the channel. */
+  /** Ends the streams that can resume, lets other calls finish for 5 seconds or as long as `ctx` allows, and closes. */
   stop(ctx?: Context): Promise<void>;
 }
 
@@ -24,6 +25,8 @@ export interface OpenChannelOptions extends ChannelOptions {
 interface ConnectOptions extends Omit<SessionOptions, "post" | "onClose"> {
   /** If this rejects, the peer is refused with its DispatchError. */
   admitted?: Promise<void>;
+  /** How many calls the peer should make before it moves to a new connection. */
+  quota?: number | undefined;
 }
 
 export function connect(channel: Channel, options: ConnectOptions): Connection {
@@ -34,24 +37,28 @@ export function connect(channel: Channel, options: ConnectOptions): Connection {
   const session: Session = new Session({
     ...options,
     boundsUnread: options.serve !== undefined,
-    post: packetSender(channel, (error) => session.close(error)),
+    post: (packet) => bytes.post(packet),
+    onGreet() {
+      bytes.showLife(0);
+      if (options.quota !== undefined) session.write([QUOTA, options.quota]);
+    },
     onClose(error) {
       onClosed(error);
-      try {
-        channel.close();
-      } catch {
-        // It was closed already.
-      }
+      bytes.close();
     },
   });
+  const bytes: ByteChannel = new ByteChannel(channel, session);
   channel.receive(
-    (data) => deliver(session, data),
+    (data) => bytes.deliver(data),
     (reason) => session.lose(channelClosed(reason)),
   );
   session.greet();
   options.admitted?.catch((error) => session.refuse(error));
   return {
-    ...createDest((ctx, message, kind) => session.invoke(ctx, message, kind)),
+    ...createDest((ctx, message, kind) => {
+      if (!options.passive) bytes.showLife();
+      return session.invoke(ctx, message, kind);
+    }),
     transport: options.transport,
     limits: session.limits,
     closed,

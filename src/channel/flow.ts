@@ -2,7 +2,7 @@
 import type { Context } from "../core/context.ts";
 import type { DispatchError } from "../core/errors.ts";
 import { watchItems } from "../core/items.ts";
-import type { StreamItem } from "../core/message.ts";
+import { latestEventId, type StreamItem } from "../core/message.ts";
 import { malformed } from "./frames.ts";
 import { sizeOf } from "./packet.ts";
 
@@ -23,11 +23,16 @@ export class Outflow {
     if (this.#credit > 0) this.#wake?.();
   }
 
-  /** Pulls an item only while there is credit. It closes `items` however it ends. */
-  async pump(ctx: Context, items: AsyncIterable<StreamItem>, write: (item: StreamItem) => void): Promise<void> {
+  /** Pulls an item only while there is credit, and `write` is done with the one before. It closes `items` however it ends. */
+  async pump(
+    ctx: Context,
+    items: AsyncIterable<StreamItem>,
+    write: (item: StreamItem) => Promise<void> | void,
+  ): Promise<void> {
     for await (const item of watchItems(ctx, items, { map: (item) => item })) {
       this.#credit -= costOf(item);
-      write(item);
+      const writing = write(item);
+      if (writing) await writing;
       if (this.#credit <= 0)
         await ctx.race(
           new Promise<void>((resolve) => {
@@ -59,6 +64,11 @@ export class Inflow implements AsyncIterableIterator<StreamItem> {
     if (this.#outstanding >= windowSize) throw malformed("an item came without credit");
     const cost = costOf(item);
     this.#outstanding += cost;
+    const unread = this.#items.at(-1);
+    if (item.eventId === latestEventId && unread?.[0].eventId === latestEventId) {
+      this.#items.pop();
+      this.#giveBack(unread[1]);
+    }
     this.#items.push([item, cost]);
     this.#readers.shift()?.();
   }
@@ -76,13 +86,16 @@ export class Inflow implements AsyncIterableIterator<StreamItem> {
       if (this.#ending?.error) throw this.#ending.error;
       return { done: true, value: undefined };
     }
-    this.#read += next[1];
-    if (this.#read >= windowSize / 2 && !this.#ending) {
-      this.#grant(this.#read);
-      this.#outstanding -= this.#read;
-      this.#read = 0;
-    }
+    this.#giveBack(next[1]);
     return { done: false, value: next[0] };
+  }
+
+  #giveBack(cost: number): void {
+    this.#read += cost;
+    if (this.#read < windowSize / 2 || this.#ending) return;
+    this.#grant(this.#read);
+    this.#outstanding -= this.#read;
+    this.#read = 0;
   }
 
   async return(): Promise<IteratorResult<StreamItem>> {

@@ -23,6 +23,11 @@ export const ERROR = 13;
 export const ITEM = 14;
 export const END = 15;
 export const INPUT_CREDIT = 16;
+// A peer may be too old to know these, and then passes them over.
+/** A sign of life with the sender's heartbeat. It also says that the sender takes long messages in pieces. */
+export const ALIVE = 17;
+/** How many calls in all the receiver should make on this connection. Further ones belong on a new one. */
+export const QUOTA = 18;
 
 /** Calls count from 1. An `ERROR` with this id says why the whole connection is refused. */
 export const connectionId = 0;
@@ -80,6 +85,8 @@ export type CalleeFrame =
 export type Frame =
   | [type: typeof HELLO | typeof WELCOME, session: string, lifeLock: Maybe<string>]
   | [type: typeof PING | typeof PONG, count: number]
+  | [type: typeof ALIVE, heartbeat: number]
+  | [type: typeof QUOTA, calls: number]
   | [type: typeof BYE, lastCallId: Maybe<number>, code: string, message: string]
   | CallerFrame
   | CalleeFrame;
@@ -134,6 +141,8 @@ const shapes: Check[][] = [
   [count, body, maybe(text), maybe(pairs)],
   [count, maybe(pairs)],
   [count, count],
+  [count],
+  [count],
 ];
 
 export function malformed(what: string): DispatchError {

@@ -28,7 +28,7 @@ export function readEnvelope(data: unknown): Envelope | undefined {
     typeof text === "string" && /^iso-link (hello|dialler|listener|refusal) (\S{1,200}) (\d{1,15}) /.exec(text);
   if (!match) return undefined;
   const blobs: Attachment[] = Array.isArray(data)
-    ? data.slice(1).filter((blob) => isBytes(blob) || blob instanceof Blob)
+    ? data.slice(1).filter((blob) => isBytes(blob) || typeof blob?.arrayBuffer === "function")
     : [];
   return {
     role: match[1] as Role,

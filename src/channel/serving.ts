@@ -1,9 +1,10 @@
 import { Context } from "../core/context.ts";
+import { asNotDelivered } from "../core/departure.ts";
 import { checkMessageSize, type Dest, invoke } from "../core/dest.ts";
-import { DispatchError, notDelivered, toDispatchError, toErrorCode } from "../core/errors.ts";
+import { DispatchError, notDelivered, outcomeUnknown, toDispatchError, toErrorCode } from "../core/errors.ts";
 import { HeaderMap } from "../core/header-map.ts";
 import { checkBodySize, checkHeaderSize, type Limits, overLimit } from "../core/limits.ts";
-import type { Message, Reply, StreamItem } from "../core/message.ts";
+import { latestEventId, type Message, type Reply, type StreamItem } from "../core/message.ts";
 import { Inflow, Outflow } from "./flow.ts";
 import {
   CALL,
@@ -19,6 +20,7 @@ import {
   INPUT_END,
   ITEM,
   malformed,
+  OPEN,
   type Pairs,
   REPLY,
   SEND,
@@ -29,6 +31,8 @@ interface ServedCall {
   readonly ctx: Context;
   input: Inflow | undefined;
   output: Outflow | undefined;
+  /** A stream that its caller can take up again elsewhere. */
+  canResume: boolean;
 }
 
 /** What a connection answers calls with. */
@@ -39,6 +43,8 @@ export interface ServingOptions {
   /** The parent of each call's context. */
   readonly context: Context | undefined;
   readonly limits: Limits;
+  /** Resolves when the peer has received all that was written. */
+  readonly received?: ((ctx: Context) => Promise<void>) | undefined;
 }
 
 /** The calls that the other end of a connection has made and that are still open. */
@@ -81,7 +87,7 @@ export class Serving {
   async #serve([type, id, body, caller, service, procedure, encoding, timeLeft, extras]: CallFrame): Promise<void> {
     const { serve, transport, context, limits } = this.#options;
     const ctx = new Context({ parent: context, timeout: timeLeft ?? undefined });
-    const call: ServedCall = { ctx, input: undefined, output: undefined };
+    const call: ServedCall = { ctx, input: undefined, output: undefined, canResume: false };
     this.lastId = id;
     this.#calls.set(id, call);
     try {
@@ -91,7 +97,7 @@ export class Serving {
         });
       if (this.#drained) throw notDelivered("the peer is stopping");
       if (this.#calls.size > limits.maxCallsInFlight)
-        throw overLimit("the number of calls in flight", "maxCallsInFlight", limits);
+        throw asNotDelivered(overLimit("the number of calls in flight", "maxCallsInFlight", limits));
       if (extras?.baggage) for (const [name, value] of extras.baggage) ctx.baggage.set(name, value);
       if (extras?.input)
         call.input = new Inflow(
@@ -116,6 +122,7 @@ export class Serving {
         input: call.input,
       };
       if (limits !== serve.limits) checkMessageSize(ctx, message, limits);
+      call.canResume = type === OPEN && !call.input && message.lastEventId !== undefined;
       const reply = await invoke(serve, type === CALL ? "unary" : type === SEND ? "oneway" : "stream", ctx, message);
       if (reply.items) await this.#sendItems(id, call, reply, reply.items);
       else
@@ -151,6 +158,10 @@ export class Serving {
         isFirst ? this.#headersOf(reply) : undefined,
       ]);
       isFirst = false;
+      call.canResume = eventId !== undefined && !call.input;
+      if (this.#drained) this.#sendAway(call);
+      // States that queue on the way, or before a busy reader, are stale when they are read. So one travels at a time.
+      return eventId === latestEventId ? this.#options.received?.(call.ctx) : undefined;
     });
     this.#write([END, id, isFirst ? this.#headersOf(reply) : undefined]);
   }
@@ -160,16 +171,21 @@ export class Serving {
     call.ctx.cancel(error);
   }
 
+  #sendAway(call: ServedCall): void {
+    if (call.canResume) this.#cancel(call, outcomeUnknown("the server is stopping"));
+  }
+
   cancelAll(error: DispatchError): void {
     for (const call of this.#calls.values()) this.#cancel(call, error);
   }
 
-  /** Refuses further calls, and resolves when those in flight are answered. */
+  /** Refuses further calls, ends the streams that can resume, and resolves when the rest are answered. */
   drain(): Promise<void> {
     this.#drained ??= new Promise((resolve) => {
       this.#onDrained = resolve;
       if (this.#calls.size === 0) resolve();
     });
+    for (const call of this.#calls.values()) this.#sendAway(call);
     return this.#drained;
   }
 }

@@ -1,4 +1,5 @@
-import { Context, defaultTimeout } from "../core/context.ts";
+import { Context, longestTimeout } from "../core/context.ts";
+import { asNotDelivered } from "../core/departure.ts";
 import type { CallKind, Dest } from "../core/dest.ts";
 import { DispatchError, notDelivered, outcomeUnknown, toDispatchError, toErrorCode } from "../core/errors.ts";
 import { randomId } from "../core/ids.ts";
@@ -6,6 +7,7 @@ import { type Limits, overLimit, resolveLimits } from "../core/limits.ts";
 import type { Message, Reply } from "../core/message.ts";
 import { Calling } from "./calling.ts";
 import {
+  ALIVE,
   BYE,
   type CalleeFrame,
   type CallerFrame,
@@ -17,23 +19,28 @@ import {
   HELLO,
   PING,
   PONG,
+  QUOTA,
   REPLY,
   WELCOME,
 } from "./frames.ts";
-import { type Packet, readPacket } from "./packet.ts";
+import { defaultHeartbeat, Heartbeat } from "./heartbeat.ts";
+import { batchSize, type Packet, readPacket } from "./packet.ts";
 import { Serving } from "./serving.ts";
 import { Unread } from "./unread.ts";
+import { handshake, Waiters } from "./waiters.ts";
 import { FrameWriter } from "./writer.ts";
 
 /** Settings that every channel transport takes. */
 export interface ChannelOptions {
-  /** Milliseconds between checks on a quiet peer while calls are open. Three misses end the connection. Default 5,000. */
+  /** Milliseconds between checks on a quiet peer that owes an answer. Three misses end the connection. Default 5,000. */
   heartbeat?: number | undefined;
   limits?: Partial<Limits> | undefined;
 }
 
 export interface SessionOptions extends ChannelOptions {
   transport: string;
+  /** What errors call the connection. */
+  medium?: string | undefined;
   post(packet: Packet): void;
   serve?: Dest | undefined;
   context?: Context | undefined;
@@ -45,16 +52,25 @@ export interface SessionOptions extends ChannelOptions {
   lifeLock?: string | undefined;
   /** The last step of the handshake with a peer that holds such a lock. Calls wait for it, and it must not reject. */
   watchPeer?(peerLifeLock: string): Promise<void>;
+  /** Runs just before each greeting is written, to add frames to it. */
+  onGreet?(): void;
   onReady?(): void;
+  /** The peer has said how many calls it wants on this connection. */
+  onQuota?(calls: number): void;
+  /** Runs after a packet has come or gone. */
+  onPacket?(session: Session): void;
   onClose?(error: DispatchError): void;
 }
 
-const missedHeartbeats = 3;
 const longestGreetingDelay = 200;
 
 /** One end of a connection that speaks the frame protocol. Either end may call and serve. */
 export class Session {
   readonly limits: Limits;
+  /** Whole milliseconds between this end's heartbeats. */
+  readonly heartbeat: number;
+  /** Known only of a peer that takes pieces. */
+  peerHeartbeat: number | undefined;
   /** Why the connection ended, once it has. */
   closedBy: DispatchError | undefined;
   isReady: boolean;
@@ -66,9 +82,8 @@ export class Session {
   readonly #calling: Calling;
   readonly #serving: Serving;
   readonly #unread: Unread | undefined;
-  /** Those who wait for the handshake or a pong, and the ping that each needs answered. */
-  readonly #waiters = new Map<{ ctx: Context; resolve(): void; reject(error: DispatchError): void }, number>();
-  #hindrance: DispatchError | undefined;
+  readonly #heart: Heartbeat;
+  readonly #waiters = new Waiters();
   /** Why the peer will not serve this connection, if it has said. */
   #refusal: DispatchError | undefined;
   #resuming = 0;
@@ -76,14 +91,21 @@ export class Session {
   #pings = 0;
   #isPingUnsent = false;
   #greeter: ReturnType<typeof setTimeout> | undefined;
-  #heart: ReturnType<typeof setInterval> | undefined;
-  #misses = 0;
+  #isMidPacket = false;
+  #isRefusing = false;
 
   constructor(options: SessionOptions) {
     const { serve, transport, context } = options;
     this.#options = options;
     this.limits = resolveLimits(options.limits, serve?.limits);
     this.isReady = options.passive ?? false;
+    this.heartbeat = Math.min(Math.ceil(Math.max(options.heartbeat ?? defaultHeartbeat, 1)) || 1, longestTimeout);
+    this.#heart = new Heartbeat(this.heartbeat, {
+      isNeeded: (isOwed) => !this.isIdle || this.#waiters.size > 0 || (isOwed && !this.trustsSilence),
+      ping: () => this.#ping(),
+      onSilence: () =>
+        this.trustsSilence || this.close(new DispatchError("unavailable", "the peer stopped answering heartbeats")),
+    });
     this.#writer = new FrameWriter(
       (packet) => {
         this.#isPingUnsent = false;
@@ -93,16 +115,22 @@ export class Session {
         } catch (error) {
           this.lose(toDispatchError(error, "unavailable", "the channel refused a message"));
         }
+        options.onPacket?.(this);
       },
       () => this.#calling.size,
     );
-    if (options.boundsUnread)
-      this.#unread = new Unread(this.limits.maxUnreadBytes, (mark) => this.#write([PING, mark]));
-    this.#calling = new Calling(this.#write, this.limits);
-    this.#serving = new Serving(this.#write, { serve, transport, context, limits: this.limits });
+    if (options.boundsUnread) this.#unread = new Unread(this.limits.maxUnreadBytes, (mark) => this.write([PING, mark]));
+    this.#calling = new Calling(this.write, this.limits);
+    this.#serving = new Serving(this.write, {
+      serve,
+      transport,
+      context,
+      limits: this.limits,
+      received: (ctx) => this.confirmAlive(ctx, false),
+    });
   }
 
-  readonly #write = (frame: Frame): void => {
+  readonly write = (frame: Frame): void => {
     if (this.closedBy) return;
     if (this.#unread?.isOverLimit && frame[0] !== BYE && frame[0] !== PING)
       this.close(overLimit("the size of unread messages in bytes", "maxUnreadBytes", this.limits));
@@ -114,13 +142,31 @@ export class Session {
     return this.#waiters.size > 0;
   }
 
+  /** Whether no call is open in either direction. */
+  get isIdle(): boolean {
+    return this.#calling.size + this.#serving.size === 0 && !this.#isMidPacket;
+  }
+
+  get hasServed(): boolean {
+    return this.#serving.lastId > 0;
+  }
+
+  get callsMade(): number {
+    return this.#calling.lastId;
+  }
+
   /** Says hello, and again for as long as calls wait: a peer that is not listening yet loses what it is sent. */
   greet(delay = 5): void {
     clearTimeout(this.#greeter);
     this.#greeter = undefined;
     if (this.isReady || this.closedBy) return;
-    this.#write([HELLO, this.#id, this.#options.lifeLock]);
+    this.#writeGreeting(HELLO);
     if (this.isAwaited) this.#greeter = setTimeout(() => this.greet(Math.min(delay * 2, longestGreetingDelay)), delay);
+  }
+
+  #writeGreeting(type: typeof HELLO | typeof WELCOME): void {
+    this.#options.onGreet?.();
+    this.write([type, this.#id, this.#options.lifeLock]);
   }
 
   /** Makes a call. `ctx` must have a deadline, unless the call is a stream. */
@@ -142,81 +188,60 @@ export class Session {
 
   invokeNow(ctx: Context, message: Message, kind: CallKind): Promise<Reply> {
     if (this.closedBy) return Promise.reject(this.#neverSent(this.closedBy));
-    this.#startHeart();
+    this.#heart.expect();
     return this.#calling.start(ctx, message, kind);
   }
 
   /** Resolves once the handshake is done. It fails as `not-delivered` if the connection ends first. */
   whenReady(ctx: Context): Promise<void> {
-    const ready = this.#wait(ctx, this.isReady ? undefined : 0);
+    if (this.closedBy) return Promise.reject(this.#neverSent(this.closedBy));
+    if (this.isReady) return Promise.resolve();
+    const ready = this.#waiters.wait(ctx, handshake, true);
     if (this.#greeter === undefined) this.greet();
     return ready;
   }
 
-  /** Resolves once the peer has shown that it was alive after this call. Those of one turn share a ping. */
-  confirmAlive(ctx: Context): Promise<void> {
-    if (!this.isReady) return this.whenReady(ctx);
-    this.#startHeart();
-    return this.#wait(ctx, this.#ping());
+  /**
+   * Resolves once the peer has received all that was written before. Those of one turn share a ping.
+   * `isHeld` says that a call waits for this in order to leave.
+   */
+  confirmAlive(ctx: Context, isHeld = true): Promise<void> {
+    const ping = this.isReady ? this.#ping() : handshake;
+    if (!this.isReady || this.closedBy) return this.whenReady(ctx);
+    this.#heart.expect();
+    return this.#waiters.wait(ctx, ping, isHeld);
   }
 
   #ping(): number {
-    if (!this.#isPingUnsent) this.#write([PING, ++this.#pings]);
+    if (!this.#isPingUnsent) this.write([PING, ++this.#pings]);
     this.#isPingUnsent = true;
     return this.#pings;
   }
 
-  #wait(ctx: Context, ping: number | undefined): Promise<void> {
-    return new Promise((resolve, reject) => {
-      if (this.closedBy) throw this.#neverSent(this.closedBy);
-      if (ping === undefined) return resolve();
-      let stop: (() => void) | undefined;
-      const leave = (): void => {
-        this.#waiters.delete(waiter);
-        clearTimeout(timer);
-        stop?.();
-        if (ping === 0) explainWait(ctx, undefined);
-      };
-      const waiter = {
-        ctx,
-        resolve: () => {
-          leave();
-          resolve();
-        },
-        reject: (error: DispatchError) => {
-          leave();
-          reject(error);
-        },
-      };
-      // A stream has no deadline, and there are no heartbeats before the handshake.
-      const giveUp = () => waiter.reject(notDelivered(`the peer did not answer within ${defaultTimeout} ms`));
-      const timer = ctx.deadline === undefined ? setTimeout(giveUp, defaultTimeout) : undefined;
-      this.#waiters.set(waiter, ping);
-      if (ping === 0) explainWait(ctx, this.#hindrance);
-      stop = ctx.onCancel(waiter.reject);
-    });
-  }
-
   /** Says why there is no handshake yet, for the calls whose deadline passes meanwhile. */
   hinder(error: DispatchError): void {
-    this.#hindrance = error;
-    for (const { ctx } of this.#waiters.keys()) explainWait(ctx, error);
-  }
-
-  #release(ping: number): void {
-    for (const [waiter, needed] of this.#waiters) if (needed <= ping) waiter.resolve();
+    this.#waiters.hinder(error);
   }
 
   /** Takes a packet from the peer. A bad one ends this connection and nothing else. */
   receive(packet: Packet): void {
     if (this.closedBy) return;
-    this.#misses = 0;
+    this.#heart.hear();
+    this.#isMidPacket = false;
     try {
       for (const frame of readPacket(packet, this.limits)) if (!this.closedBy) this.#handle(frame);
-      if (this.#serving.size > 0) this.#startHeart();
+      if (this.#serving.size > 0 && !this.closedBy) this.#heart.start();
     } catch (error) {
       this.close(toDispatchError(error, "invalid-argument", "malformed frame"));
     }
+    this.#options.onPacket?.(this);
+  }
+
+  /** Part of a packet has come. Until the rest has, the heart beats, which also keeps the host from hibernating. */
+  receivePiece(): void {
+    this.#heart.hear();
+    this.#isMidPacket = true;
+    this.#heart.start();
   }
 
   #handle(frame: Frame): void {
@@ -226,10 +251,16 @@ export class Session {
         this.#meet(frame[1], frame[2] ?? undefined, frame[0] === HELLO);
         break;
       case PING:
-        this.#write([PONG, frame[1]]);
+        this.write([PONG, frame[1]]);
         break;
       case PONG:
-        if (!this.#unread?.confirm(frame[1])) this.#release(frame[1]);
+        if (!this.#unread?.confirm(frame[1])) this.#waiters.release(frame[1]);
+        break;
+      case ALIVE:
+        this.peerHeartbeat = frame[1];
+        break;
+      case QUOTA:
+        this.#options.onQuota?.(frame[1]);
         break;
       case BYE:
         this.lose(
@@ -248,7 +279,7 @@ export class Session {
   #meet(peerId: string, lifeLock: string | undefined, needsWelcome: boolean): void {
     if (this.#peerId !== undefined && this.#peerId !== peerId)
       throw new DispatchError("unavailable", "the peer has restarted");
-    if (needsWelcome) this.#write([WELCOME, this.#id, this.#options.lifeLock]);
+    if (needsWelcome) this.#writeGreeting(WELCOME);
     if (this.#peerId !== undefined) return;
     this.#peerId = peerId;
     const { watchPeer } = this.#options;
@@ -261,41 +292,26 @@ export class Session {
     this.isReady = true;
     clearTimeout(this.#greeter);
     this.#options.onReady?.();
-    this.#release(0);
+    this.#waiters.release(handshake);
   }
 
-  /** It beats only while calls are open, so that an idle connection lets its host sleep. */
-  #startHeart(): void {
-    this.#heart ??= setInterval(() => {
-      if (this.#calling.size + this.#serving.size + this.#waiters.size === 0) this.#stopHeart();
-      // Counting beats, and not time, keeps an end that was itself suspended from blaming its peer.
-      else if (this.#misses++ > missedHeartbeats && !this.trustsSilence)
-        this.close(new DispatchError("unavailable", "the peer stopped answering heartbeats"));
-      else if (this.#misses > 1) this.#ping();
-    }, this.#options.heartbeat ?? 5000);
-  }
-
-  #stopHeart(): void {
-    if (this.#heart !== undefined) clearInterval(this.#heart);
-    this.#heart = undefined;
-    this.#misses = 0;
-  }
-
-  /** Lets the calls being served finish, for as long as `ctx` allows, and then closes. */
+  /** Sends the peer elsewhere, lets the calls being served finish for as long as `ctx` allows, and then closes. */
   async drain(ctx: Context = new Context({ timeout: 5000 })): Promise<void> {
+    if (!this.#isRefusing) this.write([QUOTA, 0]);
     await ctx.race(this.#serving.drain()).catch(() => {});
     this.close();
   }
 
   /** Drains, and has the peer fail with `error` the calls that are still on their way. */
   refuse(error: DispatchError): Promise<void> {
-    this.#write(errorFrame(connectionId, error));
+    this.#isRefusing = true;
+    this.write(errorFrame(connectionId, error));
     return this.drain();
   }
 
   /** Tells the peer why, and ends the connection. */
   close(error: DispatchError = new DispatchError("unavailable", "the connection was closed")): void {
-    this.#write([BYE, this.#serving.lastId, error.code, error.message]);
+    this.write([BYE, this.#serving.lastId, error.code, error.message]);
     this.#writer.flush();
     this.lose(error);
   }
@@ -305,26 +321,29 @@ export class Session {
     if (this.closedBy) return;
     this.closedBy = error;
     clearTimeout(this.#greeter);
-    this.#stopHeart();
+    this.#heart.stop();
     this.#options.onClose?.(error);
-    this.#calling.failAll((id) => (id > lastReceived ? this.#neverSent(error) : outcomeUnknown(error.message, error)));
-    for (const waiter of this.#waiters.keys()) waiter.reject(this.#neverSent(error));
+    this.#calling.failAll((id, size) => {
+      if (id <= lastReceived) return outcomeUnknown(error.message, error);
+      // The call that was too long for the peer would end the next connection too, so it must not pass for an outage.
+      if (id > lastReceived + 1 || size <= batchSize || !error.message.includes("limits.maxMessageBytes"))
+        return this.#neverSent(error);
+      const what = `the ${this.#options.medium ?? "connection"} cannot carry this call: ${error.message}`;
+      return new DispatchError("unavailable", what, { cause: error });
+    });
     this.#serving.cancelAll(
       new DispatchError("cancelled", `the caller is gone: ${error.message}`, { reason: "context-cancelled" }),
     );
+    this.#waiters.release(Infinity, this.#neverSent(error));
   }
 
   /** A refusal, such as of an origin or a version, keeps its code: trying again would not help. */
   #neverSent(error: DispatchError): DispatchError {
     const isRefusal =
-      error === this.#refusal || error.code === "permission-denied" || error.code === "failed-precondition";
-    return isRefusal ? error : notDelivered(error.message, error);
+      error === this.#refusal ||
+      error.reason === "not-delivered" ||
+      error.code === "permission-denied" ||
+      error.code === "failed-precondition";
+    return isRefusal ? asNotDelivered(error) : notDelivered(error.message, error);
   }
-}
-
-/** The timer belongs to the highest context that has this deadline. */
-function explainWait(ctx: Context, cause: DispatchError | undefined): void {
-  let owner = ctx;
-  while (owner.deadline !== undefined && owner.parent?.deadline === owner.deadline) owner = owner.parent;
-  owner.stuckOn = cause;
 }

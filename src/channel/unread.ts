@@ -1,5 +1,6 @@
 // Few channels say how much they still hold, and none lets a writer wait. So a ping follows every so many bytes,
 // and its pong shows that the peer has read them.
+import { randomId } from "../core/ids.ts";
 import { attachmentBytes } from "../core/sink.ts";
 import type { Packet } from "./packet.ts";
 
@@ -28,7 +29,7 @@ export class Unread {
     if (this.#posted - this.#marked < Math.max(1024, this.#limit / 64)) return;
     this.#marked = this.#posted;
     // It is random, so that only a peer that reads can answer, and above the count of any heartbeat.
-    const mark = 2 ** 52 + (crypto.getRandomValues(new Uint32Array(1))[0] as number);
+    const mark = 2 ** 52 + Number.parseInt(randomId().slice(-8), 16);
     this.#marks.set(mark, this.#posted);
     this.#ping(mark);
   }

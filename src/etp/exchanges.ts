@@ -1,5 +1,6 @@
 import type { Channel } from "../channel/channel.ts";
 import type { Context } from "../core/context.ts";
+import { asNotDelivered } from "../core/departure.ts";
 import { notDelivered, outcomeUnknown } from "../core/errors.ts";
 import { type Limits, overLimit } from "../core/limits.ts";
 import { Link } from "./link.ts";
@@ -31,7 +32,7 @@ export class Exchanges {
   async exchange(ctx: Context, request: Uint8Array): Promise<Uint8Array> {
     ctx.throwIfCancelled();
     if (this.#pending.size >= this.#limits.maxCallsInFlight)
-      throw overLimit("the number of unanswered ETP requests", "maxCallsInFlight", this.#limits);
+      throw asNotDelivered(overLimit("the number of unanswered ETP requests", "maxCallsInFlight", this.#limits));
     const id = ++this.#lastId;
     if (id === 1) this.#link.listen((frame) => this.#receive(frame));
     const answered = new Promise<Uint8Array | undefined>((settle) => this.#pending.set(id, { settle }));

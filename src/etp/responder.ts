@@ -1,5 +1,6 @@
 import type { Channel } from "../channel/channel.ts";
 import { Context } from "../core/context.ts";
+import { asNotDelivered } from "../core/departure.ts";
 import { DispatchError, notDelivered } from "../core/errors.ts";
 import { overLimit } from "../core/limits.ts";
 import type { Work } from "../dispatcher/work.ts";
@@ -57,7 +58,8 @@ export class Responder {
   #admit(frame: Uint8Array, site: Site): (ctx: Context) => Promise<Uint8Array> {
     try {
       if (this.#isStopping) throw notDelivered("the ETP inbound is stopping");
-      if (this.#isFull(site)) throw overLimit("the number of calls in flight", "maxCallsInFlight", site.limits);
+      if (this.#isFull(site))
+        throw asNotDelivered(overLimit("the number of calls in flight", "maxCallsInFlight", site.limits));
       const request = parseRequest(frame, site.limits);
       request.headers.delete("etp-id");
       return (ctx) => answer(ctx, site, request);

@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
-import { packetSender } from "../../../src/channel/byte-channel.ts";
+import { ByteChannel } from "../../../src/channel/byte-channel.ts";
 import { connect } from "../../../src/channel/connection.ts";
 import * as type from "../../../src/channel/frames.ts";
 import { Listener, readEnvelope } from "../../../src/channel/links.ts";
 import { readPacket, writePacket } from "../../../src/channel/packet.ts";
+import { sendInPieces } from "../../../src/channel/pieces.ts";
 import { joinParts, splitParts } from "../../../src/core/parts.ts";
 import { client, Sink } from "../../../src/index.ts";
 import { checkRefusal, type Target } from "../fuzz.ts";
@@ -31,6 +32,8 @@ const packets = () =>
       [type.WELCOME, "peer", null],
       [type.PING, 1],
       [type.PONG, 1],
+      [type.ALIVE, 5000],
+      [type.QUOTA, 9],
     ],
     [
       call(type.CALL, 1, "say", { headers: pairs, baggage: pairs, id: "i", address: "a" }),
@@ -52,7 +55,10 @@ const packets = () =>
 
 function onWire(textOnly: boolean): (string | Uint8Array)[] {
   const sent = [];
-  packets().forEach(packetSender({ textOnly, send: (data) => sent.push(data) }, assert.fail));
+  const bytes = new ByteChannel({ textOnly, send: (data) => sent.push(data) }, { limits });
+  bytes.heard = 1;
+  for (const packet of packets()) bytes.post(packet);
+  for (const whole of [...sent]) sendInPieces(whole, (piece) => sent.push(piece));
   return sent;
 }
 

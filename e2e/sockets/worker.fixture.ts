@@ -1,0 +1,42 @@
+import { Hono } from "hono";
+import { Dispatcher, entity, service } from "isodispatch";
+import { durableEntities, durableObjectSockets } from "isodispatch/cloudflare";
+import { honoContext } from "isodispatch/hono";
+import { acceptWebSockets } from "isodispatch/websocket";
+
+const files = entity(
+  "files",
+  { state: () => ({}) },
+  {
+    upload: (bytes: Uint8Array) => bytes.length,
+    download: (size: number) => new Uint8Array(size),
+    instance: () => instance,
+  },
+);
+
+let instance: string;
+
+export class Files extends durableEntities({ services: [files] }) {
+  constructor(...args) {
+    super(...args);
+    instance = crypto.randomUUID();
+  }
+}
+
+/** The local runtime has no cap on subrequests, so this stands in for it: each call counts as four. */
+const subrequests = new WeakMap<object, number>();
+const arrivals: number[] = [];
+
+const capped = service("capped", {
+  note(n: number, ctx) {
+    const request = honoContext(ctx);
+    subrequests.set(request, (subrequests.get(request) ?? 0) + 4);
+    if (subrequests.get(request) > 1000) throw new Error("Too many subrequests");
+    arrivals.push(n);
+  },
+  arrivals: () => arrivals,
+});
+
+export default new Hono()
+  .get("/ws", acceptWebSockets(new Dispatcher({ name: "edge", services: [capped] })))
+  .get("/object", durableObjectSockets("FILES"));
