@@ -9,14 +9,15 @@ const files = entity(
   { state: () => ({}) },
   {
     upload: (bytes: Uint8Array) => bytes.length,
-    download: (size: number) => new Uint8Array(size),
+    // The socket compresses what it can.
+    download: (size: number) => new Uint8Array(size).map(() => Math.random() * 256),
     instance: () => instance,
   },
 );
 
 let instance: string;
 
-export class Files extends durableEntities({ services: [files] }) {
+export class Files extends durableEntities({ services: [files], heartbeat: 500 }) {
   constructor(...args) {
     super(...args);
     instance = crypto.randomUUID();
