@@ -138,6 +138,17 @@ describe.each(Object.keys(sources))("from %s", (source) => {
   });
 });
 
+// In 4.6.0 @hono/node-server does not load, and in 4.7.0 its WebSocket helper has only one form.
+test.each(["hono@4.6.0", "hono@4.7.0"])("with %s, a server takes calls, batches, streams and sockets", async (hono) => {
+  const project = newProject();
+  await project.install(tarball, hono, pinned("@hono/node-server"), pinned("ws"));
+  const main = project.write("main.ts", readFileSync(join(root, "e2e/http/oldest-hono.fixture.ts"), "utf8"));
+  for (const [command, ...flags] of [[process.execPath], [ourBin("deno"), "run", "-A", "--no-lock"], [ourBin("bun")]])
+    expect(await project.run(command, ...flags, main)).toBe(
+      `${"1,2\nitem\n".repeat(3)}session=1; Path=/\nunimplemented\n`,
+    );
+});
+
 describe.each(["typescript@5.9.3", pinned("typescript")])("%s accepts the declarations", (typescript) => {
   let project: Project;
   beforeAll(async () => {

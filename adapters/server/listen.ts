@@ -64,11 +64,16 @@ export async function listen(app: FetchApp, address: Address): Promise<Listener>
   return listenOnNode(app, address);
 }
 
+async function loadNodeServer(): Promise<
+  Pick<typeof import("@hono/node-server"), "createAdaptorServer" | "upgradeWebSocket">
+> {
+  return "defineWebSocketHelper" in (await import("hono/ws"))
+    ? import("@hono/node-server")
+    : (import("./plain-node.ts") as never);
+}
+
 async function listenOnNode(app: FetchApp, { port, hostname, limits, needsWebSockets }: Address): Promise<Listener> {
-  const { createAdaptorServer, upgradeWebSocket } = await importPeer(
-    "@hono/node-server",
-    () => import("@hono/node-server"),
-  );
+  const { createAdaptorServer, upgradeWebSocket } = await importPeer("@hono/node-server", loadNodeServer);
   // A user's own app may accept WebSockets too, and then its handler says if "ws" is missing.
   const loading = importPeer("ws", () => import("ws"));
   const ws = await (needsWebSockets ? loading : loading.catch(() => undefined));

@@ -9,7 +9,7 @@ interface ServerSocket {
   close(code?: number): void;
 }
 
-interface SocketEvents {
+export interface SocketEvents {
   onOpen(event: unknown, socket: ServerSocket): void;
   onMessage(event: { data: unknown }): void;
   onClose(): void;
@@ -62,6 +62,14 @@ export const bunWebSocket: {
   close: (socket) => (socket.data as SocketEvents).onClose(),
 };
 
+function callHelper(helper: UpgradeWebSocket, c: HonoContext, events: SocketEvents): Promise<Response> {
+  const result = helper(c as never, events as never);
+  if (typeof result !== "function") return result;
+  // In older Hono the helper only makes middleware, from a function that gives the events.
+  const toMiddleware = helper as unknown as (events: () => SocketEvents) => (c: HonoContext) => Promise<Response>;
+  return toMiddleware(() => events)(c);
+}
+
 /**
  * Upgrades a request, and calls `onChannel` when the socket is open.
  * @internal A page has no Hono types.
@@ -87,7 +95,7 @@ export async function upgrade(
   }
   if (!injected && Bun && bindings?.upgrade?.(c.req.raw, { data: eventsFor(onChannel) })) return new Response(null);
   const helper = injected ?? bindings?.upgradeWebSocket;
-  if (helper) return helper(c as never, eventsFor(onChannel) as never);
+  if (helper) return callHelper(helper, c, eventsFor(onChannel));
   throw new DispatchError(
     "failed-precondition",
     'cannot upgrade to a WebSocket: on Node, install "ws" and use httpInbound, or pass upgradeWebSocket from @hono/node-server',
