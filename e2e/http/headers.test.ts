@@ -123,7 +123,7 @@ describe("headers copied from an incoming request", () => {
     const url = await listen(app);
     const marks = { "isodispatch-attempt": "4", baggage: "isodispatch-delivery=0-9,a=1" };
     expect(await ways[name]({ url, headers: { ...copied, ...marks } })("x")).toBe('{"user":"mine"}');
-    expect(await ways[name]({ url })("x", { headers: copied })).toBe('{"user":"mine"}');
+    expect(await ways[name]({ url })("x", { headers: { ...copied, ...marks } })).toBe('{"user":"mine"}');
   });
 
   test.each([fetchOutbound, batchingFetchOutbound])("let a gateway pass on all that it got", async (outbound) => {

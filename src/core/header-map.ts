@@ -60,7 +60,8 @@ export async function resolveHeaders(source: HeaderSource): Promise<HeaderMap> {
 }
 
 /** Drops our own marks, such as the attempt. A user's headers hold them only as copies from another call. */
-function withoutOwnHeaders(headers: HeaderMap): HeaderMap {
+export function withoutOwnHeaders(headers: HeaderMap): HeaderMap {
+  if (headers.size === 0) return headers;
   for (const name of headers.keys()) if (/^(rpc-header-)?isodispatch-/.test(name)) headers.delete(name);
   const baggage = headers.get("baggage");
   if (baggage) headers.set("baggage", baggage.replace(/(^|,)\s*isodispatch-[^,]*/g, "").replace(/^,/, ""));

@@ -1,7 +1,7 @@
 import { Context, type ContextKey, defaultTimeout, packageKey } from "../core/context.ts";
 import { type CallKind, type Dest, invoke } from "../core/dest.ts";
 import { amendError, DispatchError, toDispatchError } from "../core/errors.ts";
-import { HeaderMap } from "../core/header-map.ts";
+import { HeaderMap, withoutOwnHeaders } from "../core/header-map.ts";
 import { randomId } from "../core/ids.ts";
 import { isAsyncIterable, watchItems } from "../core/items.ts";
 import { checkBodySize, type Limits } from "../core/limits.ts";
@@ -75,7 +75,7 @@ export class Caller {
       procedure: this.#inputInfo.procedure,
       encoding: encoding.name,
       transport: dest.transport ?? "local",
-      headers: new HeaderMap(defaults.headers).merge(options.headers),
+      headers: withoutOwnHeaders(new HeaderMap(defaults.headers).merge(options.headers)),
       address: this.#entityAddress ?? options.address,
       routingKey: options.routingKey,
       routingDelegate: options.routingDelegate,
