@@ -61,8 +61,15 @@ class ReasonlessController extends AbortController {
   }
 }
 
-const reactNative = () =>
-  load({ Response: WholeResponse, AbortController: ReasonlessController }, async (url, init) => {
+class LaxDecoder extends TextDecoder {
+  constructor(label?: string, options?: TextDecoderOptions) {
+    if (options?.fatal) throw new Error("the 'fatal' option is unsupported");
+    super(label);
+  }
+}
+
+const reactNative = (decoder: unknown = TextDecoder) =>
+  load({ Response: WholeResponse, TextDecoder: decoder, AbortController: ReasonlessController }, async (url, init) => {
     const response = await fetch(url, { ...init, redirect: "follow" });
     return new WholeResponse(await response.bytes(), response);
   });
@@ -132,4 +139,11 @@ test("a stream works through Expo's global fetch, and gives up on a wrapper that
   expect(await load(globals, fetch).ways.stream({ url })("x")).toBe("x");
   const hurried = load({ ...globals, setTimeout: (run) => setTimeout(run) }, () => new Promise(() => {}));
   await expect(hurried.ways.stream({ url })("x")).rejects.toEqual(coded("unimplemented", /cannot carry streams/));
+});
+
+test("text is decoded strictly although TextDecoder refuses to be", async () => {
+  const realm = reactNative(LaxDecoder);
+  expect(await realm.ways.POST({ url: `${await serve()}/rpc` })("é😀")).toBe("é😀");
+  const fetch = () => new Response(Uint8Array.of(34, 0xff, 34), { headers: { "rpc-status": "success" } });
+  await expect(realm.ways.POST({ url: "/", fetch })("x")).rejects.toEqual(coded("internal", /not UTF-8/));
 });

@@ -1,14 +1,27 @@
+type Decoder = { decode(bytes: Uint8Array): string };
+
 let encoder: TextEncoder | undefined;
-let decoder: TextDecoder | undefined;
+let decoder: Decoder | undefined;
 
 export function toUtf8(text: string): Uint8Array<ArrayBuffer> {
   encoder ??= new TextEncoder();
   return encoder.encode(text);
 }
 
+function strictDecoder(): Decoder {
+  try {
+    return new TextDecoder("utf-8", { fatal: true });
+  } catch {
+    // Some polyfills for React Native refuse `fatal`. This is as strict.
+    const escaped = (bytes: Uint8Array) =>
+      Array.from(bytes, (byte) => `%${byte.toString(16).padStart(2, "0")}`).join("");
+    return { decode: (bytes) => decodeURIComponent(escaped(bytes)).replace(/^\ufeff/, "") };
+  }
+}
+
 /** Drops a byte-order mark, and throws on bad bytes so that they never become other text. */
 export function fromUtf8(bytes: Uint8Array): string {
-  decoder ??= new TextDecoder("utf-8", { fatal: true });
+  decoder ??= strictDecoder();
   return decoder.decode(bytes);
 }
 
