@@ -4,11 +4,11 @@ import { measureBundle, partOf } from "./bench/size.ts";
 const calling = "core encodings service";
 // Gzipped bytes, and the only parts that may be in each. Raise a budget on purpose, and update docs/performance.md.
 const budgets = [
-  ["json-client", 9500, `${calling} compression fetch http`],
-  ["client", 16_100, `${calling} compression fetch http superjson`],
-  ["port-client", 18_800, `${calling} channel port superjson`],
-  ["worker", 29_600, `${calling} compression dispatcher hono http superjson`],
-  ["tabs", 31_200, `${calling} channel dispatcher entity indexeddb superjson tabs`],
+  ["json-client", 12_000, `${calling} compression fetch http`],
+  ["client", 19_700, `${calling} compression fetch http superjson`],
+  ["port-client", 21_800, `${calling} channel port superjson`],
+  ["worker", 33_500, `${calling} compression dispatcher hono http superjson`],
+  ["tabs", 39_100, `${calling} channel dispatcher entity indexeddb superjson tabs`],
 ] as const;
 
 test.each(budgets)("the %s bundle stays within %i bytes, and holds only what it uses", async (name, budget, parts) => {

@@ -207,7 +207,9 @@ describe.skipIf(lacks(chromiumPath, "the demo in Chromium", installChromium))("t
   });
 
   test("a browser without Web Locks, as on plain http, is told so", async () => {
-    const tab = await (await profile()).context.newPage();
+    const context = await openProfile();
+    onTestFinished(() => context.close());
+    const tab = await context.newPage();
     onTestFinished(() => tab.close());
     await tab.addInitScript(() => delete Navigator.prototype.locks);
     await tab.goto(workerd.url);

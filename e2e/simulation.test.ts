@@ -7,17 +7,19 @@ import { World } from "./simulation/world.ts";
 const first = Number(process.env.SEED ?? 1);
 
 /** Without these, a scenario would pass by never meeting what it is for. */
+const storm = ["drop", "delay", "duplicate", "crash", "freeze"];
 const mustMeet = {
-  channels: ["disconnect", "failed: outcome-unknown", "failed: not-delivered"],
-  entities: ["disconnect", "failed write"],
-  tabs: ["lock stolen", "drop while frozen", "commit: committed"],
-  queues: ["handler failure", "failed write", "foreign reply", "failing headers", "cleared storage"],
+  channels: [...storm, "disconnect", "failed: outcome-unknown", "failed: not-delivered"],
+  links: ["slow link", "silent socket"],
+  entities: [...storm, "disconnect", "failed write"],
+  tabs: [...storm, "lock stolen", "drop while frozen", "commit: committed"],
+  queues: [...storm, "handler failure", "failed write", "foreign reply", "failing headers", "cleared storage"],
 };
 
 describe.each(scenarioNames)("%s", (scenario) => {
   test("keep their guarantees under faults", async () => {
     const totals = await simulateMany(scenario, first, 20);
-    const expected = ["succeeded", "drop", "delay", "duplicate", "crash", "freeze", ...mustMeet[scenario]];
+    const expected = ["succeeded", ...mustMeet[scenario]];
     expect(Object.keys(totals)).toEqual(expect.arrayContaining(expected));
   });
 
@@ -34,6 +36,8 @@ test.each([
   ["queues", "deduplication", /was applied twice/],
   ["tabs", "fencing", /committed again after/],
   ["queues", "durability", /was acknowledged, but is lost/],
+  ["links", "slow-links", /a slow \w+ of \d+ bytes ended with/],
+  ["links", "silent-sockets", /a silent socket was kept/],
   ["queues", "foreign-replies", /an outage made a dead letter: HTTP/],
   ["queues", "failing-headers", /an outage made a dead letter: .*no token/],
   ["queues", "cleared-storage", /was acknowledged, but is lost/],

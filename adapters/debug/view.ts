@@ -21,7 +21,7 @@ function table(title: string, rows: readonly object[]): Html | undefined {
   const heading = (name: string): string =>
     name
       .replace(/^is(?=[A-Z])/, "")
-      .replace(/(?<=.)[A-Z]/g, " $&")
+      .replace(/(?!^)[A-Z]/g, " $&")
       .toLowerCase();
   return html`<section aria-label="${title}"><h2>${title} <small>${rows.length}</small></h2><table>
     <tr>${columns.map((name) => html`<th>${heading(name)}</th>`)}</tr>

@@ -32,8 +32,6 @@ export function corsHeaders(): { allow: string[]; expose: string[] } {
       "rpc-accept-compression",
       "rpc-accepts-both-response-error",
       "rpc-header-isodispatch-attempt",
-      "rpc-header-isodispatch-age",
-      "rpc-header-isodispatch-timeout",
       ...Object.values(fieldHeaders),
     ],
     expose: [

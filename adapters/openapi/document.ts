@@ -115,7 +115,7 @@ export function openApiDocument(
   const document: OpenApiDocument = {
     openapi: "3.1.0",
     info: { title: title ?? dispatcher.name, version, ...(description && { description }) },
-    servers: [{ url: url.replace(/(?<=.)\/$/, "") }],
+    servers: [{ url: url.replace(/(?!^)\/$/, "") }],
     paths,
     components: { schemas: components.all() },
   };

@@ -90,7 +90,10 @@ export function acceptWebSockets(
           context,
         });
         registry?.add(connection);
-        void connection.closed.then(() => registry?.delete(connection));
+        void connection.closed.then(() => {
+          registry?.delete(connection);
+          context.close();
+        });
       });
     } catch (error) {
       return errorResponse(toDispatchError(error), { form: "plain" });

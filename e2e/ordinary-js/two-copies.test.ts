@@ -59,3 +59,18 @@ test("bytes marked for transfer are not copied", async () => {
   const bytes = theirs.transfer(Uint8Array.of(1));
   expect(await ours.client("s", host({ isSame: (got) => got.buffer === bytes.buffer })).isSame(bytes)).toBe(true);
 });
+
+test("a dispatcher that is another's outbound is not stopped with it", async () => {
+  const inner = new theirs.Dispatcher({ name: "inner" });
+  await new ours.Dispatcher({ name: "outer", outbounds: { inner } }).stop();
+  expect(inner.state).toBe("idle");
+});
+
+test("a deadlock is found across mutexes of both", async () => {
+  const [a, b, first, second] = [new ours.Mutex(), new theirs.Mutex(), new ours.Context(), new theirs.Context()];
+  await Promise.all([first.acquire(a), second.acquire(b)]);
+  const waiting = first.acquire(b);
+  await expect(second.acquire(a)).rejects.toMatchObject({ reason: "deadlock" });
+  second.close();
+  await waiting;
+});

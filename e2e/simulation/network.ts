@@ -20,8 +20,9 @@ export function copies(world: World): number {
 }
 
 /** One end of a socket, as a `Channel`. */
-function socketEnd(host: Host) {
+function socketEnd(host: Host, bytesPerMs: number) {
   const inbox = host.inbox();
+  let freeAt = 0;
   const end = {
     peer: undefined,
     isCut: false,
@@ -33,7 +34,11 @@ function socketEnd(host: Host) {
     send(data) {
       host.world.note(`${host.name} writes ${show(data)}`);
       if (!end.isCut && host.world.strikes("disconnect", 0.04)) end.cut();
-      if (!end.isCut) end.peer.arrive(data);
+      if (end.isCut) return;
+      if (bytesPerMs === Infinity) return end.peer.arrive(data);
+      // A receiver sees a message only when the whole of it has come.
+      freeAt = Math.max(freeAt, host.world.now) + data.length / bytesPerMs;
+      host.world.after(Math.ceil(freeAt - host.world.now), () => end.peer.arrive(data));
     },
     close() {
       end.onMessage = undefined;
@@ -53,15 +58,15 @@ function socketEnd(host: Host) {
 }
 
 /** The `WebSocket` of a host. */
-export function webSocketOf(host: Host, find: () => Server) {
+export function webSocketOf(host: Host, find: () => Server, bytesPerMs = Infinity) {
   return class extends EventTarget {
-    #end = socketEnd(host);
+    #end = socketEnd(host, bytesPerMs);
 
     constructor() {
       super();
       const emit = (type: string, fields = {}) => this.dispatchEvent(Object.assign(new Event(type), fields));
       const server = find();
-      const [near, far] = [this.#end, socketEnd(server.host)];
+      const [near, far] = [this.#end, socketEnd(server.host, bytesPerMs)];
       [near.peer, far.peer] = [far, near];
       near.receive(
         (data) => emit(data === undefined ? "open" : "message", { data }),

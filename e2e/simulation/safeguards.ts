@@ -11,6 +11,8 @@ const edits = {
     ["database.ts", "era !== undefined && era !== this.era", "false"],
     ["outbox-rows.ts", "const start = Date.now() * 1000;", "const start = 0;"],
   ],
+  "slow-links": [["byte-channel.ts", "data.length > pieceSize && ", "false && "]],
+  "silent-sockets": [["session.ts", " || (isOwed && !this.trustsSilence)", ""]],
 } satisfies Record<string, Edit[]>;
 
 export type Broken = keyof typeof edits;

@@ -1,12 +1,13 @@
 import { type Broken, productWithout } from "./safeguards.ts";
 import { channels } from "./scenarios/channels.ts";
 import { entities } from "./scenarios/entities.ts";
+import { links } from "./scenarios/links.ts";
 import { queues } from "./scenarios/queues.ts";
 import { tabs } from "./scenarios/tabs.ts";
 import { Stage } from "./stage.ts";
 import { World } from "./world.ts";
 
-const scenarios = { channels, entities, tabs, queues };
+const scenarios = { channels, entities, links, tabs, queues };
 export const scenarioNames = Object.keys(scenarios);
 
 interface Options {

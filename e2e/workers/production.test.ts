@@ -52,6 +52,9 @@ beforeAll(async () => {
   await sleep(2500);
   begun = { at: Date.now(), birth, stream };
   await slows().work.send(long, labelled("oneway"));
+  const closing = bySocket("/ws");
+  await slows(closing).work.send(long, labelled("closed socket"));
+  await closing.stop();
   await slows().leaveBehind(long, labelled("waitUntil"));
   await slows(batchingFetchOutbound({ url: `${server.url}/rpc` })).work.send(long, labelled("batch"));
 });
@@ -155,10 +158,10 @@ test("a read stores nothing in an object, whichever way it comes", async () => {
 });
 
 test("the error hook hears of work that the platform will end, and of no other", async () => {
-  await expect.poll(async () => (await get("/reports")).length, { timeout: 45_000 }).toBeGreaterThanOrEqual(3);
+  await expect.poll(async () => (await get("/reports")).length, { timeout: 45_000 }).toBeGreaterThanOrEqual(4);
   await sleep(2500);
   const reports = await get("/reports");
-  expect(reports.map(({ label }) => label).sort()).toEqual(["batch", "oneway", "waitUntil"]);
+  expect(reports.map(({ label }) => label).sort()).toEqual(["batch", "closed socket", "oneway", "waitUntil"]);
   for (const report of reports) {
     expect(report).toEqual(coded("deadline-exceeded", /30 s.*queue/, "outlives-response"));
     expect(report.at - begun.at).toBeGreaterThan(20_000);

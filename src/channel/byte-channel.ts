@@ -1,5 +1,5 @@
 // Packets over a channel of text and bytes. A packet with no blobs goes as its text; any other as joined parts.
-import { fromBase64, fromUtf8, isBytes, toBase64, toUtf8 } from "../core/bytes.ts";
+import { fromBase64, fromUtf8, isBuffer, isBytes, toBase64, toUtf8 } from "../core/bytes.ts";
 import { DispatchError, messageOf, toDispatchError } from "../core/errors.ts";
 import { isJoined, joinParts, readAttachments, splitParts } from "../core/parts.ts";
 import type { Channel } from "./channel.ts";
@@ -24,10 +24,7 @@ function messageFor(text: string, blobs: readonly Uint8Array[], textOnly: boolea
 function toData(data: unknown): Data | undefined {
   if (typeof data === "string") return data;
   if (ArrayBuffer.isView(data)) return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
-  // It may come from another realm.
-  return Object.prototype.toString.call(data) === "[object ArrayBuffer]"
-    ? new Uint8Array(data as ArrayBuffer)
-    : undefined;
+  return isBuffer(data) ? new Uint8Array(data) : undefined;
 }
 
 /** Carries one session's packets, and keeps both ends from taking a slow link for a dead one. */

@@ -60,6 +60,6 @@ export function urlForPeer(url: string | undefined, peer: string | undefined, fa
 }
 
 function checkUrl(url: string): string {
-  if (url.startsWith("/") || (/^(http|ws)s?:\/\//i.test(url) && URL.canParse(url))) return url;
+  if (url.startsWith("/") || (/^(http|ws)s?:\/\//i.test(url) && URL.canParse?.(url) !== false)) return url;
   throw new Error(`${quote(shownUrl(url))} is not a URL such as https://example.com/rpc, or /rpc in a page`);
 }

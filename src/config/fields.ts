@@ -38,7 +38,7 @@ const string = (): Field<string | undefined> => scalar("text", ["number"], (text
 
 function number({ min = 0, whole = true }: { min?: number; whole?: boolean } = {}): Field<number | undefined> {
   return scalar(`a ${whole ? "whole " : ""}number of at least ${min}`, ["number"], (text) => {
-    const value = text.trim() === "" ? Number.NaN : Number(text.replace(/(?<=\d)_(?=\d)/g, ""));
+    const value = text.trim() === "" ? Number.NaN : Number(text.replace(/(\d)_(?=\d)/g, "$1"));
     return value >= min && (whole ? Number.isSafeInteger(value) : Number.isFinite(value)) ? value : undefined;
   });
 }

@@ -1,5 +1,5 @@
 import type { Document, LineCounter, Pair, YAMLMap } from "yaml";
-import { isBytes, toUtf8 } from "../core/bytes.ts";
+import { isBuffer, isBytes, toUtf8 } from "../core/bytes.ts";
 import { DispatchError, messageOf } from "../core/errors.ts";
 import { ConfigError, type Path } from "./issues.ts";
 import { decodeText } from "./text.ts";
@@ -111,7 +111,7 @@ function textOf(source: string | Uint8Array, maxBytes: number): string {
 }
 
 export async function parseSource(given: ConfigSource, maxBytes: number): Promise<Parsed> {
-  const source = given instanceof ArrayBuffer ? new Uint8Array(given) : given;
+  const source = isBuffer(given) ? new Uint8Array(given) : given;
   if (typeof source !== "string" && !isBytes(source)) return { value: source, lineOf: () => undefined };
   const text = textOf(source, maxBytes);
   let value: unknown;

@@ -1,3 +1,4 @@
+import { tagOf } from "./bytes.ts";
 import type { HeaderMap } from "./header-map.ts";
 import type { Sink } from "./sink.ts";
 
@@ -76,7 +77,7 @@ export function toErrorCode(text: unknown): ErrorCode | undefined {
 /** The message of anything thrown. */
 export function messageOf(thrown: unknown): string {
   try {
-    return thrown instanceof Error ? thrown.message : String(thrown);
+    return thrown instanceof Error || tagOf(thrown) === "Error" ? (thrown as Error).message : String(thrown);
   } catch {
     return "a value with no text form";
   }

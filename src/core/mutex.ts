@@ -139,7 +139,7 @@ export class Mutex {
     return new Promise((grant, refuse) => {
       ticket.blocks = locksAbove(ticket.ctx);
       if (ticket.blocks) {
-        const cycle = this.#pathTo(ticket.blocks, new Set());
+        const cycle = this.pathTo(ticket.blocks, new Set());
         if (cycle) throw deadlock(cycle);
         for (const lock of ticket.blocks) {
           lock.waits ??= new Set();
@@ -157,14 +157,14 @@ export class Mutex {
     });
   }
 
-  /** The chain of mutexes from this one to one of `locks`, each held by a context that waits for the next. */
-  #pathTo(locks: readonly Ticket[], seen: Set<Mutex>): Mutex[] | undefined {
+  /** @internal The chain of mutexes from this one to one of `locks`, each held by a context that waits for the next. */
+  pathTo(locks: readonly Ticket[], seen: Set<Mutex>): Mutex[] | undefined {
     const holder = this.#holder;
     if (!holder || seen.has(this)) return undefined;
     if (locks.includes(holder)) return [this];
     seen.add(this);
     for (const wait of holder.waits ?? []) {
-      const rest = wait.mutex.#pathTo(locks, seen);
+      const rest = wait.mutex.pathTo(locks, seen);
       if (rest) return [this, ...rest];
     }
     return undefined;

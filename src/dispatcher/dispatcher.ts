@@ -1,4 +1,5 @@
 import type { AddressBook } from "../core/address-book.ts";
+import { tagOf } from "../core/bytes.ts";
 import { type Context, type ContextKey, packageKey } from "../core/context.ts";
 import {
   attemptHeader,
@@ -11,7 +12,7 @@ import {
   type ProcedureTraits,
 } from "../core/dest.ts";
 import { DispatchError, notDelivered, quote } from "../core/errors.ts";
-import type { Eventually } from "../core/eventually.ts";
+import { type Eventually, isThenable } from "../core/eventually.ts";
 import { checkHeaderSize, type Limits, resolveLimits } from "../core/limits.ts";
 import type { CallDetails, Message, Reply } from "../core/message.ts";
 import { checkOptions } from "../core/options.ts";
@@ -129,8 +130,8 @@ export class Dispatcher implements Dest {
       this.#bind(key, set);
       this.parts.outbounds.set(key, set);
       for (const outbound of callKinds.map((kind) => set[kind])) {
-        // Another dispatcher has a life of its own.
-        if (outbound && !(outbound instanceof Dispatcher)) outbounds.add(outbound);
+        // Another dispatcher, from any copy of this package, has a life of its own.
+        if (outbound && tagOf(outbound) !== "Dispatcher") outbounds.add(outbound);
       }
     }
     this.#lifecycle = new Lifecycle(
@@ -238,7 +239,7 @@ export class Dispatcher implements Dest {
       route && "serve" in route
         ? runHandler(parent, message, kind, route.serve, this.#work)
         : this.#passInbound(parent, message, kind);
-    const reply = result instanceof Promise ? await result : result;
+    const reply = isThenable(result) ? await result : result;
     if (reply.headers && !reply.items) checkHeaderSize(this.limits, reply.headers);
     return reply;
   }

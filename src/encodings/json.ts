@@ -1,7 +1,8 @@
+import { tagOf } from "../core/bytes.ts";
 import { parseJson, Sink } from "../core/sink.ts";
 import { nestsDeeperThan, tooDeep } from "./depth.ts";
 import type { Encoding } from "./encoding.ts";
-import { hasFields, hasSymbolKey, tagOf } from "./kinds.ts";
+import { hasFields, hasSymbolKey } from "./kinds.ts";
 import { typeName, type Visit, walk } from "./walk.ts";
 
 const cannotHold = (what: string): string => `${what}, which JSON cannot hold; use client() in place of jsonClient()`;

@@ -1,11 +1,8 @@
 // What a value is, whichever realm made it: `instanceof` fails for those of an iframe or a test runner's sandbox.
+import { tagOf } from "../core/bytes.ts";
 
 /** The built-in classes that can travel, apart from arrays and typed arrays. A File is a Blob. */
 const builtIns = ["Date", "Map", "Set", "Error", "RegExp", "URL", "ArrayBuffer", "Blob"] as const;
-
-export function tagOf(value: unknown): string {
-  return Object.prototype.toString.call(value).slice(8, -1);
-}
 
 /** The built-in class that a value belongs to or extends. A platform may lack some of them. */
 export function builtInOf(value: unknown): (typeof builtIns)[number] | undefined {

@@ -1,5 +1,5 @@
 import type { Channel } from "../channel/channel.ts";
-import { toUtf8 } from "../core/bytes.ts";
+import { isBuffer, toUtf8 } from "../core/bytes.ts";
 import { cannotCarry } from "../core/dest.ts";
 import { DispatchError, messageOf } from "../core/errors.ts";
 
@@ -8,7 +8,7 @@ const claimed: WeakSet<Channel> = /* @__PURE__ */ new WeakSet();
 function asBytes(data: unknown): Uint8Array | undefined {
   if (typeof data === "string") return toUtf8(data);
   if (ArrayBuffer.isView(data)) return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
-  return data instanceof ArrayBuffer ? new Uint8Array(data) : undefined;
+  return isBuffer(data) ? new Uint8Array(data) : undefined;
 }
 
 /** A channel that delivers only bytes, never throws, and ends once. */
