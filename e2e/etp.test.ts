@@ -11,7 +11,8 @@ import {
   readEtpResponse,
 } from "isodispatch/etp";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { coded, damaged, seeded, tick } from "../src/test-support.ts";
+import { damaged } from "../src/entity/records.ts";
+import { coded, seeded, tick } from "../src/test-support.ts";
 import { callCases } from "./suite/call-cases.ts";
 import { runCase } from "./suite/cases.ts";
 import { collect, unique } from "./suite/check.ts";

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { fetchOutbound } from "../adapters/fetch/index.ts";
-import { Configurator } from "../src/config/index.ts";
+import { Configurator } from "../src/config.ts";
 import { writeRecord } from "../src/http/records.ts";
 import { client, DispatchError } from "../src/index.ts";
 import { coded, seeded, tick } from "../src/test-support.ts";

@@ -3,7 +3,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { parseArgs } from "node:util";
 import { messageOf } from "../../src/core/errors.ts";
-import { importPeer } from "../../src/core/optional-peer.ts";
+import { importPeer } from "../../src/setup/optional-peer.ts";
 import { generate } from "./generate.ts";
 import { loadIdl } from "./idl.ts";
 

@@ -1,4 +1,4 @@
-import { toUtf8 } from "../../src/core/bytes.ts";
+import { toUtf8 } from "../../src/bytes/bytes.ts";
 import { DispatchError, quote } from "../../src/core/errors.ts";
 
 /** The runtime does not tell an object its name if that is longer. */

@@ -1,8 +1,8 @@
 import type { ExecutionContext, Hono } from "hono";
 import { type Middleware, withMiddleware } from "../../src/core/dest.ts";
 import { DispatchError } from "../../src/core/errors.ts";
-import { checkOptions } from "../../src/core/options.ts";
 import { Dispatcher, type DispatcherOptions } from "../../src/dispatcher/dispatcher.ts";
+import { checkOptions } from "../../src/setup/options.ts";
 import { toHono } from "../hono/to-hono.ts";
 import { addressGuard } from "./address.ts";
 import { envKey } from "./env.ts";

@@ -1,7 +1,7 @@
 import type { Env, Context as HonoContext } from "hono";
 import { DispatchError, notDelivered } from "../../src/core/errors.ts";
-import { checkOrigins } from "../../src/core/origins.ts";
 import { escapeHeader } from "../../src/http/header-text.ts";
+import { checkOrigins } from "../../src/setup/origins.ts";
 import { errorResponse } from "../hono/response.ts";
 import { admitUpgrade } from "../websocket/admit.ts";
 import type { DurableNamespace } from "./host.ts";

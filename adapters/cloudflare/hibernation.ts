@@ -1,5 +1,5 @@
+import { isBytes } from "../../src/bytes/bytes.ts";
 import { connect } from "../../src/channel/connection.ts";
-import { isBytes } from "../../src/core/bytes.ts";
 import { Context } from "../../src/core/context.ts";
 import type { Dest } from "../../src/core/dest.ts";
 import { unescapeHeader } from "../../src/http/header-text.ts";

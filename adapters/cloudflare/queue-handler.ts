@@ -1,4 +1,4 @@
-import { toUtf8 } from "../../src/core/bytes.ts";
+import { toUtf8 } from "../../src/bytes/bytes.ts";
 import { Context } from "../../src/core/context.ts";
 import type { Dest } from "../../src/core/dest.ts";
 import { DispatchError, messageOf, quote, toDispatchError } from "../../src/core/errors.ts";

@@ -5,7 +5,7 @@ import {
   type EntityStore,
   nameOf,
   type StoredEntity,
-} from "../../src/entity/store.ts";
+} from "../../src/store/store.ts";
 import type { AddressGuard } from "./address.ts";
 import type { ObjectStorage, SqlValue } from "./host.ts";
 import { fromRows, toParts } from "./rows.ts";

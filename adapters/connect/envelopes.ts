@@ -5,12 +5,13 @@ import {
   encodeEnvelope,
   transformSplitEnvelope,
 } from "@connectrpc/connect/protocol";
+import { bodyOf } from "../../src/bytes/streams.ts";
 import { decompressBody } from "../../src/compression/bodies.ts";
 import type { Compressor } from "../../src/compression/compressor.ts";
 import { DispatchError } from "../../src/core/errors.ts";
 import { type Limits, overLimit } from "../../src/core/limits.ts";
 import { Sink } from "../../src/core/sink.ts";
-import { bodyOf, discard } from "../../src/http/body.ts";
+import { discard } from "../../src/http/body.ts";
 import { protoContentType } from "../protobuf/sink.ts";
 
 /** Connect's streams and all of gRPC-Web put each message in an envelope. Connect's unary calls do not. */

@@ -11,7 +11,7 @@ import { watchItems } from "../../src/core/items.ts";
 import { resolveLimits } from "../../src/core/limits.ts";
 import type { Message } from "../../src/core/message.ts";
 import { Sink } from "../../src/core/sink.ts";
-import type { Outbound } from "../../src/dispatcher/lifecycle.ts";
+import type { Outbound } from "../../src/core/transport.ts";
 import { escapeHeader, formatBaggage } from "../../src/http/header-text.ts";
 import { fieldHeaders } from "../../src/http/wire.ts";
 import { countStream } from "../fetch/connections.ts";

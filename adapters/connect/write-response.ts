@@ -1,8 +1,8 @@
 import * as connect from "@connectrpc/connect/protocol-connect";
 import * as grpcWeb from "@connectrpc/connect/protocol-grpc-web";
+import { concatBytes } from "../../src/bytes/bytes.ts";
 import { compressBody } from "../../src/compression/bodies.ts";
 import type { Compressor } from "../../src/compression/compressor.ts";
-import { concatBytes } from "../../src/core/bytes.ts";
 import type { Context } from "../../src/core/context.ts";
 import { type DispatchError, toDispatchError } from "../../src/core/errors.ts";
 import { HeaderMap } from "../../src/core/header-map.ts";

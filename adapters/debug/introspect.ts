@@ -1,12 +1,11 @@
 import { Context } from "../../src/core/context.ts";
-import type { CallKind, Dest } from "../../src/core/dest.ts";
+import { type CallKind, callKinds, type Dest } from "../../src/core/dest.ts";
 import { messageOf } from "../../src/core/errors.ts";
 import type { Mutex } from "../../src/core/mutex.ts";
 import type { Dispatcher } from "../../src/dispatcher/dispatcher.ts";
 import type { DispatcherState } from "../../src/dispatcher/lifecycle.ts";
-import { callKinds } from "../../src/dispatcher/outbounds.ts";
-import type { Route } from "../../src/dispatcher/router.ts";
 import type { Queue, QueueStatus } from "../../src/queue/queue.ts";
+import type { Route } from "../../src/service/routes.ts";
 import type { Tabs } from "../tabs/join-tabs.ts";
 
 /** What a dispatcher cannot find by itself. */

@@ -1,3 +1,4 @@
+import { bodyOf, readUpTo } from "../../src/bytes/streams.ts";
 import { decompressBody } from "../../src/compression/bodies.ts";
 import type { Compressor } from "../../src/compression/compressor.ts";
 import type { CallKind } from "../../src/core/dest.ts";
@@ -6,8 +7,7 @@ import { HeaderMap } from "../../src/core/header-map.ts";
 import type { Limits } from "../../src/core/limits.ts";
 import type { Message, Reply } from "../../src/core/message.ts";
 import { Sink } from "../../src/core/sink.ts";
-import { shownUrl } from "../../src/core/urls.ts";
-import { bodyOf, readBody, readUpTo } from "../../src/http/body.ts";
+import { readBody } from "../../src/http/body.ts";
 import {
   codedError,
   errorCodeOf,
@@ -17,6 +17,7 @@ import {
   wrongService,
 } from "../../src/http/read-response.ts";
 import { codeOfStatus } from "../../src/http/status.ts";
+import { shownUrl } from "../../src/setup/urls.ts";
 
 /** `ownType` begins the content type of a stream or a batch, which only we answer. */
 export function isSuccess(response: Response, head: Head, message: Message, ownType?: string): boolean {

@@ -2,9 +2,9 @@ import type { Server, ServerCredentials } from "@grpc/grpc-js";
 import { Context, defaultTimeout } from "../../src/core/context.ts";
 import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
 import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import { importPeer } from "../../src/core/optional-peer.ts";
-import { endingResumableStreams } from "../../src/core/resumable-streams.ts";
-import type { Inbound } from "../../src/dispatcher/lifecycle.ts";
+import type { Inbound } from "../../src/core/transport.ts";
+import { endingResumableStreams } from "../../src/serving/resumable-streams.ts";
+import { importPeer } from "../../src/setup/optional-peer.ts";
 import { Answer, type ServerCall } from "./answer.ts";
 import { type Grpc, loadGrpc, type Pem, pemBuffer, sharedOptions } from "./library.ts";
 

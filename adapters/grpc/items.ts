@@ -1,5 +1,5 @@
 // A gRPC message has no room for an event id, so between our own ends an item is two parts: the id, then the body.
-import { toUtf8 } from "../../src/core/bytes.ts";
+import { toUtf8 } from "../../src/bytes/bytes.ts";
 import { DispatchError } from "../../src/core/errors.ts";
 import { checkBodySize, type Limits } from "../../src/core/limits.ts";
 import { latestEventId, type StreamItem } from "../../src/core/message.ts";

@@ -9,7 +9,7 @@ import { watchItems } from "../../src/core/items.ts";
 import { type Limits, resolveLimits } from "../../src/core/limits.ts";
 import type { Reply, StreamItem } from "../../src/core/message.ts";
 import { Sink } from "../../src/core/sink.ts";
-import type { Outbound } from "../../src/dispatcher/lifecycle.ts";
+import type { Outbound } from "../../src/core/transport.ts";
 import { Exchange, type Link } from "./exchange.ts";
 import { writeBody } from "./items.ts";
 import { type Grpc, loadGrpc, type Pem, pemBuffer, sharedOptions } from "./library.ts";

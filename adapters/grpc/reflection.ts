@@ -2,7 +2,7 @@
 import { createRegistry, type DescFile, type DescMethod, type Registry, toBinary } from "@bufbuild/protobuf";
 import { BinaryReader, BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
-import { toUtf8 } from "../../src/core/bytes.ts";
+import { toUtf8 } from "../../src/bytes/bytes.ts";
 import { Context } from "../../src/core/context.ts";
 import type { Dest } from "../../src/core/dest.ts";
 import { errorCodes, messageOf } from "../../src/core/errors.ts";

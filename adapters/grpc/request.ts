@@ -3,9 +3,9 @@ import type { Context } from "../../src/core/context.ts";
 import type { CallKind, Dest, ProcedureTraits } from "../../src/core/dest.ts";
 import { DispatchError, quote } from "../../src/core/errors.ts";
 import type { CallDetails, Message } from "../../src/core/message.ts";
-import type { Route } from "../../src/dispatcher/router.ts";
 import { decodeLoosely, formatBaggage, parseBaggage } from "../../src/http/header-text.ts";
 import { fieldHeaders } from "../../src/http/wire.ts";
+import type { Route } from "../../src/service/routes.ts";
 import { getText, ownKeys, readHeaders, setText, writeHeaders } from "./metadata.ts";
 import { procedureOf } from "./path.ts";
 

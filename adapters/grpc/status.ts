@@ -1,5 +1,5 @@
 import type { Metadata, StatusObject } from "@grpc/grpc-js";
-import { isBytes } from "../../src/core/bytes.ts";
+import { isBytes } from "../../src/bytes/bytes.ts";
 import { DispatchError, errorCodes, toErrorCode } from "../../src/core/errors.ts";
 import type { HeaderMap } from "../../src/core/header-map.ts";
 import { checkHeaderSize, type Limits } from "../../src/core/limits.ts";

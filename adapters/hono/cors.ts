@@ -1,7 +1,7 @@
 import type { MiddlewareHandler } from "hono";
 import { DispatchError, quote } from "../../src/core/errors.ts";
-import { checkOrigins } from "../../src/core/origins.ts";
 import { fieldHeaders } from "../../src/http/wire.ts";
+import { checkOrigins } from "../../src/setup/origins.ts";
 import { errorResponse } from "./response.ts";
 
 /** Which other origins may call. */

@@ -1,13 +1,12 @@
 import { Hono, type Context as HonoContext } from "hono";
+import { toUtf8 } from "../../src/bytes/bytes.ts";
 import { decompressBody } from "../../src/compression/bodies.ts";
 import type { Compressor } from "../../src/compression/compressor.ts";
-import { toUtf8 } from "../../src/core/bytes.ts";
 import { Context, defaultTimeout } from "../../src/core/context.ts";
 import { checkMessageSize, type Dest, invoke } from "../../src/core/dest.ts";
 import { DispatchError, quote, toDispatchError } from "../../src/core/errors.ts";
 import type { HeaderMap } from "../../src/core/header-map.ts";
 import { type Limits, overLimit, resolveLimits } from "../../src/core/limits.ts";
-import { checkDest } from "../../src/core/options.ts";
 import { wireBytes } from "../../src/core/parts.ts";
 import { Sink } from "../../src/core/sink.ts";
 import { discardUnread, readBody } from "../../src/http/body.ts";
@@ -22,6 +21,7 @@ import {
   yarpcCall,
 } from "../../src/http/read-request.ts";
 import type { Asker } from "../../src/http/write-response.ts";
+import { checkDest } from "../../src/setup/options.ts";
 import type { Batches } from "./batches.ts";
 import { type CorsOptions, cors } from "./cors.ts";
 import { cacheable, getCall } from "./get.ts";

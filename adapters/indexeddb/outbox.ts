@@ -1,11 +1,11 @@
+import { randomId } from "../../src/bytes/ids.ts";
 import type { Context } from "../../src/core/context.ts";
 import { createDest, type Dest, invoke } from "../../src/core/dest.ts";
 import { DispatchError, quote } from "../../src/core/errors.ts";
-import { randomId } from "../../src/core/ids.ts";
 import { resolveLimits } from "../../src/core/limits.ts";
 import type { Message } from "../../src/core/message.ts";
 import { Sink } from "../../src/core/sink.ts";
-import type { Outbound } from "../../src/dispatcher/lifecycle.ts";
+import type { Outbound } from "../../src/core/transport.ts";
 import { queuePolicy, toQueued } from "../../src/queue/delivery.ts";
 import { writeItem } from "../../src/queue/item.ts";
 import type { Queue, QueueOptions, QueueStatus } from "../../src/queue/queue.ts";

@@ -1,7 +1,7 @@
 import { metrics } from "@opentelemetry/api";
 import { MeterProvider, MetricReader } from "@opentelemetry/sdk-metrics";
 import { expect, onTestFinished, test } from "vitest";
-import { Configurator } from "../../src/config/index.ts";
+import { Configurator } from "../../src/config.ts";
 import { type Context, client, DispatchError, Dispatcher, procedure, service } from "../../src/index.ts";
 import { coded } from "../../src/test-support.ts";
 import { type MetricsOptions, measureCalls } from "./index.ts";

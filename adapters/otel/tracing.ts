@@ -10,9 +10,9 @@ import {
 import { Context, type ContextKey, contextKey } from "../../src/core/context.ts";
 import type { CallKind, Direction, Middleware } from "../../src/core/dest.ts";
 import type { DispatchError } from "../../src/core/errors.ts";
+import { isServerFault } from "../../src/core/faults.ts";
 import type { Message, Reply } from "../../src/core/message.ts";
 import { observe } from "../../src/core/observe.ts";
-import { isServerFault } from "../../src/middleware/faults.ts";
 import { readTraceHeaders, withTraceHeaders } from "./w3c.ts";
 
 /** Where {@link traceCalls} gets its tracer. */

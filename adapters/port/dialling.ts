@@ -1,6 +1,6 @@
 import type { Post } from "../../src/channel/links.ts";
 import { DispatchError } from "../../src/core/errors.ts";
-import { checkOrigins } from "../../src/core/origins.ts";
+import { checkOrigins } from "../../src/setup/origins.ts";
 import {
   type Host,
   isWindow,

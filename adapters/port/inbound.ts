@@ -1,8 +1,8 @@
 import { type LinkOptions, Listener, type Post, readEnvelope } from "../../src/channel/links.ts";
 import { Context } from "../../src/core/context.ts";
 import { DispatchError, quote } from "../../src/core/errors.ts";
-import { checkOrigins } from "../../src/core/origins.ts";
-import type { Inbound } from "../../src/dispatcher/lifecycle.ts";
+import type { Inbound } from "../../src/core/transport.ts";
+import { checkOrigins } from "../../src/setup/origins.ts";
 import { holdLifeLock } from "./life-lock.ts";
 import {
   type Host,

@@ -1,10 +1,10 @@
+import { randomId } from "../../src/bytes/ids.ts";
 import { isForDialler, Link, readEnvelope } from "../../src/channel/links.ts";
 import type { Session } from "../../src/channel/session.ts";
 import { createDest } from "../../src/core/dest.ts";
 import { DispatchError, notDelivered } from "../../src/core/errors.ts";
-import { randomId } from "../../src/core/ids.ts";
 import { resolveLimits } from "../../src/core/limits.ts";
-import type { Outbound } from "../../src/dispatcher/lifecycle.ts";
+import type { Outbound } from "../../src/core/transport.ts";
 import { routeTo } from "./dialling.ts";
 import { watchLifeLock } from "./life-lock.ts";
 import { onPageHide, type PortOptions, type PortTarget } from "./target.ts";

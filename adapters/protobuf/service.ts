@@ -8,10 +8,10 @@ import type {
 } from "@bufbuild/protobuf";
 import type { Context } from "../../src/core/context.ts";
 import { DispatchError } from "../../src/core/errors.ts";
-import type { RouteSource } from "../../src/dispatcher/router.ts";
 import type { Definition } from "../../src/service/bind.ts";
-import type { StreamEvent } from "../../src/service/procedure.ts";
+import type { RouteSource } from "../../src/service/routes.ts";
 import { routesOf } from "../../src/service/service.ts";
+import type { StreamEvent } from "../../src/service/stream-event.ts";
 import { methodEncoding } from "./encoding.ts";
 import { isOneway, procedureName, streamsInput, streamsOutput } from "./method.ts";
 

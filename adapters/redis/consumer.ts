@@ -1,8 +1,8 @@
 import { setImmediate } from "node:timers/promises";
+import { randomId } from "../../src/bytes/ids.ts";
 import { Context, longestTimeout } from "../../src/core/context.ts";
 import type { Dest } from "../../src/core/dest.ts";
 import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
-import { randomId } from "../../src/core/ids.ts";
 import type { Limits } from "../../src/core/limits.ts";
 import { outageOf } from "../../src/core/outage.ts";
 import { backoffDelay } from "../../src/core/timing.ts";

@@ -2,7 +2,7 @@ import { Context } from "../../src/core/context.ts";
 import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
 import { type Limits, resolveLimits } from "../../src/core/limits.ts";
 import { sleep } from "../../src/core/timing.ts";
-import type { Inbound } from "../../src/dispatcher/lifecycle.ts";
+import type { Inbound } from "../../src/core/transport.ts";
 import { queuePolicy } from "../../src/queue/delivery.ts";
 import type { Queue, QueueOptions } from "../../src/queue/queue.ts";
 import { Consumer } from "./consumer.ts";

@@ -5,7 +5,7 @@ import { type Limits, overLimit } from "../../src/core/limits.ts";
 import { Sink } from "../../src/core/sink.ts";
 import { formatBaggage, parseBaggage } from "../../src/http/header-text.ts";
 import type { Queued } from "../../src/queue/delivery.ts";
-import { BinaryReader, BinaryWriter, ThriftType } from "../../src/thrift/binary.ts";
+import { BinaryReader, BinaryWriter, ThriftType } from "../thrift/binary.ts";
 
 const { binary, map } = ThriftType;
 const [spanField, headersField, bodyField] = [1, 6, 10];

@@ -4,7 +4,7 @@ import { DispatchError, notDelivered, quote } from "../../src/core/errors.ts";
 import { type Limits, overLimit, resolveLimits } from "../../src/core/limits.ts";
 import type { Message, Reply } from "../../src/core/message.ts";
 import { Sink } from "../../src/core/sink.ts";
-import type { Outbound } from "../../src/dispatcher/lifecycle.ts";
+import type { Outbound } from "../../src/core/transport.ts";
 import { toQueued } from "../../src/queue/delivery.ts";
 import type { Queue } from "../../src/queue/queue.ts";
 import { writeYarpcItem } from "./item.ts";

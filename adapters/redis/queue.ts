@@ -1,4 +1,4 @@
-import { fromUtf8 } from "../../src/core/bytes.ts";
+import { fromUtf8 } from "../../src/bytes/bytes.ts";
 import { DispatchError } from "../../src/core/errors.ts";
 import { isText } from "../../src/core/shapes.ts";
 import type { DeadLetter, Queue, QueueStatus } from "../../src/queue/queue.ts";

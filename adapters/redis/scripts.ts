@@ -5,8 +5,9 @@
 // 1 is the format. The mark is "o" for an orphan, whose consumer died, else "q". The ticket is unique and lasting.
 // An entry that has been tried also has a history, under its ticket.
 // A dead letter is a line of JSON and then the item.
+
+import { randomId } from "../../src/bytes/ids.ts";
 import { DispatchError } from "../../src/core/errors.ts";
-import { randomId } from "../../src/core/ids.ts";
 
 /** An item in a processing list. */
 export interface Entry {

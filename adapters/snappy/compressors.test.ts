@@ -1,9 +1,10 @@
 import { gunzipSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { gzip } from "../../src/compression/index.ts";
+import { gzip } from "../../src/compression.ts";
+import { damaged } from "../../src/entity/records.ts";
 import { client, Dispatcher, service } from "../../src/index.ts";
-import { coded, damaged, seeded } from "../../src/test-support.ts";
+import { coded, seeded } from "../../src/test-support.ts";
 import { fetchOutbound } from "../fetch/index.ts";
 import { toHono } from "../hono/index.ts";
 import { snappy } from "./index.ts";

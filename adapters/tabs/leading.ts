@@ -2,7 +2,7 @@ import { Context } from "../../src/core/context.ts";
 import type { CallKind, Dest } from "../../src/core/dest.ts";
 import { DispatchError, outcomeUnknown } from "../../src/core/errors.ts";
 import type { Message, Reply } from "../../src/core/message.ts";
-import { type EntityStore, type Leadership, leadershipKey } from "../../src/entity/store.ts";
+import { type EntityStore, type Leadership, leadershipKey } from "../../src/store/store.ts";
 import type { Election } from "./election.ts";
 import { invokeWithin } from "./invoke-within.ts";
 

@@ -1,7 +1,7 @@
 import { type Context, defaultTimeout } from "../../src/core/context.ts";
 import type { Dest } from "../../src/core/dest.ts";
 import type { Limits } from "../../src/core/limits.ts";
-import type { EntityStore } from "../../src/entity/store.ts";
+import type { EntityStore } from "../../src/store/store.ts";
 import type { AcceptedSends } from "./accepted-sends.ts";
 import { Election, type Term } from "./election.ts";
 import type { Events } from "./events.ts";

@@ -1,8 +1,9 @@
 // Connections between tabs. Each has a BroadcastChannel of its own, so that a call wakes no third tab.
+
+import { randomId } from "../../src/bytes/ids.ts";
 import { Link, type LinkOptions, readEnvelope } from "../../src/channel/links.ts";
 import type { Session } from "../../src/channel/session.ts";
 import { DispatchError } from "../../src/core/errors.ts";
-import { randomId } from "../../src/core/ids.ts";
 import type { Limits } from "../../src/core/limits.ts";
 import type { Group, Notice } from "./group.ts";
 

@@ -5,7 +5,7 @@ import { amendError, DispatchError, outcomeUnknown, quote, toDispatchError } fro
 import { HeaderMap } from "../../src/core/header-map.ts";
 import type { Message, Reply } from "../../src/core/message.ts";
 import { Sink } from "../../src/core/sink.ts";
-import type { Outbound } from "../../src/dispatcher/lifecycle.ts";
+import type { Outbound } from "../../src/core/transport.ts";
 import { invokeWithin } from "./invoke-within.ts";
 
 /** Names the shared outbound that a call to the leader is for. It goes no further than the leader. */

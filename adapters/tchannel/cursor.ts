@@ -1,5 +1,5 @@
 // TChannel's fields: unsigned big-endian numbers, and byte strings behind a length of one or two bytes.
-import { concatBytes, toUtf8 } from "../../src/core/bytes.ts";
+import { concatBytes, toUtf8 } from "../../src/bytes/bytes.ts";
 import { DispatchError } from "../../src/core/errors.ts";
 
 type Width = 1 | 2 | 4;

@@ -1,4 +1,4 @@
-import { concatBytes, viewOf } from "../../src/core/bytes.ts";
+import { concatBytes, viewOf } from "../../src/bytes/bytes.ts";
 import type { ErrorCode } from "../../src/core/errors.ts";
 import { badFrame, Reader, Writer } from "./cursor.ts";
 

@@ -2,7 +2,7 @@ import { type AddressInfo, createServer, type Server } from "node:net";
 import { Context } from "../../src/core/context.ts";
 import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
 import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import type { Inbound } from "../../src/dispatcher/lifecycle.ts";
+import type { Inbound } from "../../src/core/transport.ts";
 import { Answering } from "./answering.ts";
 
 /** Where {@link tchannelInbound} listens. */

@@ -1,5 +1,5 @@
 // Calls, replies and errors as yarpc puts them on TChannel. What only we send is in arg2 under `$isodispatch$-`.
-import { toUtf8 } from "../../src/core/bytes.ts";
+import { toUtf8 } from "../../src/bytes/bytes.ts";
 import type { Context } from "../../src/core/context.ts";
 import { applicationErrorHeader, type CallKind } from "../../src/core/dest.ts";
 import { DispatchError, missingNames, quote, toErrorCode } from "../../src/core/errors.ts";

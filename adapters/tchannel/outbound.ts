@@ -5,7 +5,7 @@ import { DispatchError, quote } from "../../src/core/errors.ts";
 import { type HeaderSource, resolveHeaders } from "../../src/core/header-map.ts";
 import { type Limits, resolveLimits } from "../../src/core/limits.ts";
 import { wireBytes } from "../../src/core/parts.ts";
-import type { Outbound } from "../../src/dispatcher/lifecycle.ts";
+import type { Outbound } from "../../src/core/transport.ts";
 import { Dialling } from "./dialling.ts";
 import { Checksum } from "./fragments.ts";
 import { readAnswer, writeCall } from "./messages.ts";

@@ -9,8 +9,9 @@ import { Dispatcher, type DispatcherOptions } from "../../src/dispatcher/dispatc
 import { jsonEncoding } from "../../src/encodings/json.ts";
 import { rawEncoding } from "../../src/encodings/raw.ts";
 import { superjsonEncoding } from "../../src/encodings/superjson.ts";
-import type { Failing, StreamEvent } from "../../src/service/procedure.ts";
+import type { Failing } from "../../src/service/procedure.ts";
 import { definitionsOf, routesOf, type ServiceOptions } from "../../src/service/service.ts";
+import type { StreamEvent } from "../../src/service/stream-event.ts";
 
 type ProceduresOf<S> = S extends { procedures: infer P } ? P : S extends { methods: infer M } ? M : never;
 type InputOf<F> = F extends (...args: infer Params) => unknown ? (Params extends [] ? undefined : Params[0]) : never;

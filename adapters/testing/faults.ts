@@ -1,4 +1,4 @@
-import { toUtf8 } from "../../src/core/bytes.ts";
+import { toUtf8 } from "../../src/bytes/bytes.ts";
 import { Context } from "../../src/core/context.ts";
 import type { CallKind, Invoke, Middleware } from "../../src/core/dest.ts";
 import { DispatchError, type ErrorCode, notDelivered, outcomeUnknown, toErrorCode } from "../../src/core/errors.ts";

@@ -1,6 +1,7 @@
 // The name and content of a recording, as yarpc-go's yarpctest/recorder has them.
+
+import { fromBase64, toBase64, toUtf8 } from "../../src/bytes/bytes.ts";
 import { loadYaml } from "../../src/config/yaml.ts";
-import { fromBase64, toBase64, toUtf8 } from "../../src/core/bytes.ts";
 import { DispatchError, messageOf } from "../../src/core/errors.ts";
 import { HeaderMap } from "../../src/core/header-map.ts";
 import type { CallDetails, Reply } from "../../src/core/message.ts";

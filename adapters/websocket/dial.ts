@@ -3,7 +3,7 @@ import type { Channel } from "../../src/channel/channel.ts";
 import { Session } from "../../src/channel/session.ts";
 import { amendError, DispatchError, notDelivered, quote, toDispatchError } from "../../src/core/errors.ts";
 import type { Limits } from "../../src/core/limits.ts";
-import { shownUrl } from "../../src/core/urls.ts";
+import { shownUrl } from "../../src/setup/urls.ts";
 import type { WebSocketOutboundOptions } from "./outbound.ts";
 import { onSocket, socketChannel } from "./socket.ts";
 

@@ -8,4 +8,4 @@ export { joinTabs } from "../../adapters/tabs/index.ts";
 export { websocketOutbound } from "../../adapters/websocket/outbound.ts";
 export { connect } from "../../src/channel/connection.ts";
 export * from "../../src/index.ts";
-export { retry } from "../../src/middleware/index.ts";
+export { retry } from "../../src/middleware.ts";

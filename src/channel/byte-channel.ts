@@ -1,5 +1,5 @@
 // Packets over a channel of text and bytes. A packet with no blobs goes as its text; any other as joined parts.
-import { fromBase64, fromUtf8, isBuffer, isBytes, toBase64, toUtf8 } from "../core/bytes.ts";
+import { fromBase64, fromUtf8, isBuffer, isBytes, toBase64, toUtf8 } from "../bytes/bytes.ts";
 import { DispatchError, messageOf, toDispatchError } from "../core/errors.ts";
 import { isJoined, joinParts, readAttachments, splitParts } from "../core/parts.ts";
 import type { Channel } from "./channel.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { toUtf8 } from "../core/bytes.ts";
+import { toUtf8 } from "../bytes/bytes.ts";
 import { client, Dispatcher, openChannel, service } from "../index.ts";
 import { coded } from "../test-support.ts";
 import { pieceSize } from "./pieces.ts";

@@ -1,10 +1,11 @@
 import fc from "fast-check";
 import { afterEach, expect, test, vi } from "vitest";
-import { toUtf8 } from "../core/bytes.ts";
+import { toUtf8 } from "../bytes/bytes.ts";
 import { resolveLimits } from "../core/limits.ts";
 import { joinParts } from "../core/parts.ts";
+import { damaged } from "../entity/records.ts";
 import { Context, client, DispatchError, Dispatcher, openChannel, Sink, service } from "../index.ts";
-import { coded, damaged, seeded, tick } from "../test-support.ts";
+import { coded, seeded, tick } from "../test-support.ts";
 import { CALL, ERROR, type Frame, ITEM, OPEN, REPLY } from "./frames.ts";
 import { Link, Listener, readEnvelope } from "./links.ts";
 import { readPacket, writePacket } from "./packet.ts";

@@ -1,8 +1,8 @@
+import { randomId } from "../bytes/ids.ts";
 import { Context, longestTimeout } from "../core/context.ts";
 import { asNotDelivered } from "../core/departure.ts";
 import type { CallKind, Dest } from "../core/dest.ts";
 import { DispatchError, notDelivered, outcomeUnknown, toDispatchError, toErrorCode } from "../core/errors.ts";
-import { randomId } from "../core/ids.ts";
 import { type Limits, overLimit, resolveLimits } from "../core/limits.ts";
 import type { Message, Reply } from "../core/message.ts";
 import { Calling } from "./calling.ts";

@@ -1,6 +1,6 @@
 // Few channels say how much they still hold, and none lets a writer wait. So a ping follows every so many bytes,
 // and its pong shows that the peer has read them.
-import { randomId } from "../core/ids.ts";
+import { randomId } from "../bytes/ids.ts";
 import { attachmentBytes } from "../core/sink.ts";
 import type { Packet } from "./packet.ts";
 

@@ -1,9 +1,9 @@
 // Keys that several of the shipped specs share.
 
 import { quote } from "../core/errors.ts";
-import { checkOrigins } from "../core/origins.ts";
 import type { Backoff } from "../core/timing.ts";
-import { shownUrl } from "../core/urls.ts";
+import { checkOrigins } from "../setup/origins.ts";
+import { shownUrl } from "../setup/urls.ts";
 import { type Field, field } from "./fields.ts";
 
 export function ignoredFields<const Name extends string>(...names: Name[]): Record<Name, Field<undefined>> {

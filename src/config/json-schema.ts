@@ -1,4 +1,4 @@
-import { callKinds } from "../dispatcher/outbounds.ts";
+import { callKinds } from "../core/dest.ts";
 import { type Field, type Fields, field, objectSchema } from "./fields.ts";
 import { listFields, type Registry } from "./registry.ts";
 import type { Section, TransportSpec } from "./specs.ts";

@@ -1,8 +1,8 @@
-import type { CallKind } from "../core/dest.ts";
+import { type CallKind, callKinds } from "../core/dest.ts";
 import { toDispatchError } from "../core/errors.ts";
 import type { Backoff } from "../core/timing.ts";
-import type { Inbound, Outbound, Transport } from "../dispatcher/lifecycle.ts";
-import { callKinds, type OutboundSet } from "../dispatcher/outbounds.ts";
+import type { Inbound, Outbound, Transport } from "../core/transport.ts";
+import type { OutboundSet } from "../dispatcher/outbounds.ts";
 import { balance } from "../peers/balance.ts";
 import { withChooser } from "../peers/chooser.ts";
 import { field } from "./fields.ts";

@@ -1,5 +1,5 @@
 import type { Document, LineCounter, Pair, YAMLMap } from "yaml";
-import { isBuffer, isBytes, toUtf8 } from "../core/bytes.ts";
+import { isBuffer, isBytes, toUtf8 } from "../bytes/bytes.ts";
 import { DispatchError, messageOf } from "../core/errors.ts";
 import { ConfigError, type Path } from "./issues.ts";
 import { decodeText } from "./text.ts";

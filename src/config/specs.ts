@@ -2,7 +2,7 @@ import type { Compressor } from "../compression/compressor.ts";
 import type { CallKind } from "../core/dest.ts";
 import type { Limits } from "../core/limits.ts";
 import type { Backoff } from "../core/timing.ts";
-import type { Inbound, Outbound, Transport } from "../dispatcher/lifecycle.ts";
+import type { Inbound, Outbound, Transport } from "../core/transport.ts";
 import type { PeerChooser } from "../peers/chooser.ts";
 import type { PeerList } from "../peers/lists.ts";
 import type { PeerUpdater } from "../peers/updaters.ts";

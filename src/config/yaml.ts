@@ -1,4 +1,4 @@
-import { importPeer } from "../core/optional-peer.ts";
+import { importPeer } from "../setup/optional-peer.ts";
 
 export type Yaml = typeof import("yaml");
 

@@ -6,6 +6,8 @@ import type { CallDetails, Message, Reply } from "./message.ts";
 /** A reply, a receipt, or a stream. */
 export type CallKind = "unary" | "oneway" | "stream";
 
+export const callKinds: readonly CallKind[] = ["unary", "oneway", "stream"];
+
 /** The one shape of a call, whatever its kind. */
 export type Invoke = (ctx: Context, message: Message) => Promise<Reply>;
 

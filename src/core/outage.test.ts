@@ -1,5 +1,4 @@
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { memoryStore } from "../entity/memory-store.ts";
 import {
   Context,
   client,
@@ -16,8 +15,9 @@ import {
   withEventId,
   withMiddleware,
 } from "../index.ts";
-import { circuitBreaker, rateLimit, retry } from "../middleware/index.ts";
+import { circuitBreaker, rateLimit, retry } from "../middleware.ts";
 import { deliverQueued, isDead, queuePolicy, toQueued } from "../queue/delivery.ts";
+import { memoryStore } from "../store/memory-store.ts";
 import { coded } from "../test-support.ts";
 import { notDelivered, outcomeUnknown } from "./errors.ts";
 import { resolveLimits } from "./limits.ts";

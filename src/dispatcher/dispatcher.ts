@@ -1,9 +1,9 @@
-import type { AddressBook } from "../core/address-book.ts";
-import { tagOf } from "../core/bytes.ts";
+import { tagOf } from "../bytes/bytes.ts";
 import { type Context, type ContextKey, packageKey } from "../core/context.ts";
 import {
   attemptHeader,
   type CallKind,
+  callKinds,
   checkMessageSize,
   compose,
   type Dest,
@@ -15,23 +15,19 @@ import { DispatchError, notDelivered, quote } from "../core/errors.ts";
 import { type Eventually, isThenable } from "../core/eventually.ts";
 import { checkHeaderSize, type Limits, resolveLimits } from "../core/limits.ts";
 import type { CallDetails, Message, Reply } from "../core/message.ts";
-import { checkOptions } from "../core/options.ts";
 import { aheadOfHandler } from "../core/outage.ts";
-import { callContext, runHandler, runScoped, type Serve } from "../core/serve.ts";
-import type { EntityStore } from "../entity/store.ts";
+import type { Inbound, Outbound } from "../core/transport.ts";
 import { client } from "../service/client.ts";
 import type { Client, ClientOptions } from "../service/client-types.ts";
-import { type DispatcherState, type Inbound, Lifecycle, type Outbound, type Phase } from "./lifecycle.ts";
-import { type BoundSet, bindOutbound, callKinds, type OutboundSet, toOutboundSet } from "./outbounds.ts";
-import {
-  type ChooseRoute,
-  MapRouter,
-  type Route,
-  type Router,
-  type RouterMiddleware,
-  type RouteSource,
-} from "./router.ts";
-import { type ErrorHook, Work } from "./work.ts";
+import type { Route, RouteSource } from "../service/routes.ts";
+import type { AddressBook } from "../serving/address-book.ts";
+import { callContext, runHandler, runScoped, type Serve } from "../serving/serve.ts";
+import { type ErrorHook, Work } from "../serving/work.ts";
+import { checkOptions } from "../setup/options.ts";
+import type { EntityStore } from "../store/store.ts";
+import { type DispatcherState, Lifecycle, type Phase } from "./lifecycle.ts";
+import { type BoundSet, bindOutbound, type OutboundSet, toOutboundSet } from "./outbounds.ts";
+import { type ChooseRoute, MapRouter, type Router, type RouterMiddleware } from "./router.ts";
 
 /** What a {@link Dispatcher} is made of. */
 export interface DispatcherOptions {

@@ -1,6 +1,15 @@
-import { type CallKind, compose, createDest, type Dest, type Invoke, invoke, type Middleware } from "../core/dest.ts";
+import {
+  type CallKind,
+  callKinds,
+  compose,
+  createDest,
+  type Dest,
+  type Invoke,
+  invoke,
+  type Middleware,
+} from "../core/dest.ts";
 import { DispatchError, quote } from "../core/errors.ts";
-import type { Outbound } from "./lifecycle.ts";
+import type { Outbound } from "../core/transport.ts";
 
 /** A named outbound that uses a transport for each kind of call, or calls a service of another name. `"local"` is the dispatcher itself. */
 export interface OutboundSet {
@@ -10,8 +19,6 @@ export interface OutboundSet {
   oneway?: Outbound | Dest | "local" | undefined;
   stream?: Outbound | Dest | "local" | undefined;
 }
-
-export const callKinds: readonly CallKind[] = ["unary", "oneway", "stream"];
 
 export type BoundSet = { [Key in keyof OutboundSet]: Key extends CallKind ? Dest | undefined : OutboundSet[Key] };
 

@@ -1,36 +1,7 @@
-import type { Dest } from "../core/dest.ts";
 import { DispatchError, quote } from "../core/errors.ts";
-import { procedureNotImplemented } from "../core/handler-dests.ts";
-import type { Limits } from "../core/limits.ts";
 import type { CallDetails } from "../core/message.ts";
-import type { Serve } from "../core/serve.ts";
-import type { EntityStore } from "../entity/store.ts";
-import type { ProcedureOptions } from "../service/procedure.ts";
-
-/** Where the calls to a service, procedure and encoding go: to a function that runs here, or on to a Dest. */
-export type Route = {
-  readonly service: string;
-  /** Any procedure, if left out. */
-  readonly procedure?: string | undefined;
-  /** Any encoding, if left out. */
-  readonly encoding?: string | undefined;
-  readonly options?: ProcedureOptions | undefined;
-  /** The method in its IDL, such as a protobuf `DescMethod`. */
-  readonly descriptor?: unknown;
-  /** @internal For an entity: its addresses that are in use. */
-  readonly inUse?: (() => { address: string; calls: number; watchers: number }[]) | undefined;
-} & ({ readonly serve: Serve } | { readonly dest: Dest });
-
-/** What a dispatcher lends to the services registered on it. */
-export interface ServiceHost {
-  readonly limits: Limits;
-  readonly store?: EntityStore | undefined;
-}
-
-/** Anything that can be listed among a dispatcher's `services`. */
-export interface RouteSource {
-  routes(host: ServiceHost): Route[];
-}
+import type { Route } from "../service/routes.ts";
+import { procedureNotImplemented } from "../serving/handler-dests.ts";
 
 /** The route for a call, or `undefined` if its service is unknown. It throws if only the procedure is. */
 export type ChooseRoute = (call: CallDetails) => Route | undefined;
@@ -83,9 +54,4 @@ export class MapRouter implements Router {
   routes(): Route[] {
     return [...this.#services.values()].flatMap((procedures) => [...procedures.values()].flat());
   }
-}
-
-/** Lists a Dest among a dispatcher's `services`. It gets every call to `service`, with the body undecoded. */
-export function mount(service: string, dest: Dest): RouteSource {
-  return { routes: () => [{ service, dest }] };
 }

@@ -1,4 +1,4 @@
-import { isBytes } from "../core/bytes.ts";
+import { isBytes } from "../bytes/bytes.ts";
 import type { Attachment } from "../core/sink.ts";
 import { builtInOf, isPlainObject } from "./kinds.ts";
 import { ownBytes, snapshot } from "./transfer.ts";

@@ -1,4 +1,4 @@
-import { tagOf } from "../core/bytes.ts";
+import { tagOf } from "../bytes/bytes.ts";
 import { parseJson, Sink } from "../core/sink.ts";
 import { nestsDeeperThan, tooDeep } from "./depth.ts";
 import type { Encoding } from "./encoding.ts";

@@ -1,4 +1,4 @@
-import { isBytes } from "../core/bytes.ts";
+import { isBytes } from "../bytes/bytes.ts";
 import { DispatchError } from "../core/errors.ts";
 import { Sink } from "../core/sink.ts";
 import type { Encoding } from "./encoding.ts";

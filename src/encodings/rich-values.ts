@@ -1,6 +1,6 @@
 // superjson knows only this realm's built-in classes, and drops the fields that a value of one has of its own.
 // So such a value is sent as a copy in the built-in class, and its fields travel apart.
-import { isBytes } from "../core/bytes.ts";
+import { isBytes } from "../bytes/bytes.ts";
 import { DispatchError } from "../core/errors.ts";
 import { HeaderMap } from "../core/header-map.ts";
 import type { Limits } from "../core/limits.ts";

@@ -1,9 +1,9 @@
 // A method may run again, as after a failed commit. The calls that it then repeats must have the ids that they had.
-import { isBytes, toUtf8 } from "../core/bytes.ts";
+import { isBytes, toUtf8 } from "../bytes/bytes.ts";
+import { digestOf } from "../bytes/sha256.ts";
 import type { Context } from "../core/context.ts";
 import type { Message } from "../core/message.ts";
 import { callNamerKey } from "../service/caller.ts";
-import { digestOf } from "./sha256.ts";
 
 const prefix = "derived:";
 

@@ -1,7 +1,7 @@
 import { afterEach, expect, test, vi } from "vitest";
 import { client, Dispatcher, type EntityStore, entity, jsonClient, procedure } from "../index.ts";
+import { memoryStore } from "../store/memory-store.ts";
 import { coded, tick } from "../test-support.ts";
-import { memoryStore } from "./memory-store.ts";
 
 afterEach(() => vi.useRealTimers());
 

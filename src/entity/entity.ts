@@ -1,12 +1,12 @@
 import type { Context } from "../core/context.ts";
 import { DispatchError, quote } from "../core/errors.ts";
 import { latestEventId } from "../core/message.ts";
-import { checkOptions } from "../core/options.ts";
-import type { RouteSource } from "../dispatcher/router.ts";
-import { withEventId } from "../service/procedure.ts";
+import type { RouteSource } from "../service/routes.ts";
 import { definitionsOf, type Procedures, routesOf } from "../service/service.ts";
+import { withEventId } from "../service/stream-event.ts";
+import { checkOptions } from "../setup/options.ts";
+import { memoryStore } from "../store/memory-store.ts";
 import { Home } from "./home.ts";
-import { memoryStore } from "./memory-store.ts";
 import type { EntityOptions } from "./state.ts";
 
 /** The context of an entity's method. */

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import fc from "fast-check";
 import { afterEach, describe, expect, test, vi } from "vitest";
+import { digestOf } from "../bytes/sha256.ts";
 import {
   Context,
   client,
@@ -14,9 +15,8 @@ import {
   Sink,
   service,
 } from "../index.ts";
+import { memoryStore } from "../store/memory-store.ts";
 import { coded, seeded, tick } from "../test-support.ts";
-import { memoryStore } from "./memory-store.ts";
-import { digestOf } from "./sha256.ts";
 
 afterEach(() => vi.useRealTimers());
 

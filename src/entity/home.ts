@@ -2,11 +2,11 @@ import { type Context, longestTimeout } from "../core/context.ts";
 import { DispatchError, quote } from "../core/errors.ts";
 import type { Limits } from "../core/limits.ts";
 import type { Message } from "../core/message.ts";
-import { type LinedServe, type Serve, waitingKey } from "../core/serve.ts";
+import { type LinedServe, type Serve, waitingKey } from "../serving/serve.ts";
+import { askStore, type EntityKey, type EntityStore, nameOf, type StoredEntity } from "../store/store.ts";
 import { Draft } from "./draft.ts";
 import { Slots } from "./slots.ts";
 import { type EntityOptions, StateCodec } from "./state.ts";
-import { askStore, type EntityKey, type EntityStore, nameOf, type StoredEntity } from "./store.ts";
 import { type Method, transact } from "./transaction.ts";
 import { tellWatchers, watchRecords } from "./watchers.ts";
 

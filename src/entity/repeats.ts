@@ -1,15 +1,16 @@
 // What an entity remembers of a call, so that a repeat gets the first reply.
+
+import { digestOf } from "../bytes/sha256.ts";
 import type { Context } from "../core/context.ts";
-import { termsOf } from "../core/delivery-terms.ts";
 import { DispatchError, quote } from "../core/errors.ts";
 import { HeaderMap } from "../core/header-map.ts";
 import type { Message, Reply } from "../core/message.ts";
 import { wireBytes } from "../core/parts.ts";
 import { Sink } from "../core/sink.ts";
+import { termsOf } from "../serving/delivery-terms.ts";
+import { type EntityKey, nameOf } from "../store/store.ts";
 import { isDerived } from "./derived-ids.ts";
 import { type CallHead, isCallHead, readRecord, writeRecord } from "./records.ts";
-import { digestOf } from "./sha256.ts";
-import { type EntityKey, nameOf } from "./store.ts";
 
 /** A call that has an id. */
 export interface KnownCall {

@@ -1,6 +1,6 @@
 import type { Limits } from "../core/limits.ts";
 import { Mutex } from "../core/mutex.ts";
-import type { EntityKey } from "./store.ts";
+import type { EntityKey } from "../store/store.ts";
 
 /** What an address keeps in memory, and only while a call or a watcher uses it. */
 export interface Slot {

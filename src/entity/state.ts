@@ -1,12 +1,12 @@
-import { isBytes } from "../core/bytes.ts";
+import { isBytes } from "../bytes/bytes.ts";
 import { DispatchError, messageOf } from "../core/errors.ts";
 import { checkBodySize, type Limits } from "../core/limits.ts";
 import { markOutage } from "../core/outage.ts";
 import { Sink } from "../core/sink.ts";
 import type { EncodingInfo } from "../encodings/encoding.ts";
 import { superjsonEncoding } from "../encodings/superjson.ts";
+import { type EntityKey, nameOf } from "../store/store.ts";
 import { damaged, isStateHead, readRecord, writeRecord } from "./records.ts";
-import { type EntityKey, nameOf } from "./store.ts";
 
 /** The state of an entity, and how long it remembers calls. */
 export interface EntityOptions<State> {

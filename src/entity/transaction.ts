@@ -1,12 +1,12 @@
 import type { Context } from "../core/context.ts";
 import type { Message, Reply } from "../core/message.ts";
-import { type Serve, waitingKey } from "../core/serve.ts";
 import type { Sink } from "../core/sink.ts";
+import { type Serve, waitingKey } from "../serving/serve.ts";
+import { askStore, type EntityKey, type EntityStore, leadershipKey, notCommitted } from "../store/store.ts";
 import { deriveIds } from "./derived-ids.ts";
 import { Draft } from "./draft.ts";
 import { firstReply, identify, recordCall } from "./repeats.ts";
 import type { StateCodec } from "./state.ts";
-import { askStore, type EntityKey, type EntityStore, leadershipKey, notCommitted } from "./store.ts";
 
 /** One method of one entity, with where and how its state is kept. */
 export interface Method {

@@ -1,6 +1,6 @@
 import type { Context } from "../core/context.ts";
+import type { EntityKey, StoredEntity } from "../store/store.ts";
 import type { Slot, Slots } from "./slots.ts";
-import type { EntityKey, StoredEntity } from "./store.ts";
 
 export function tellWatchers(slot: Slot, state: Uint8Array | undefined): void {
   for (const notify of slot.watchers) notify(state);

@@ -1,9 +1,9 @@
 // A batch is the frame protocol over one request: its body is a packet of calls, and its response a run of records
 // (see records.ts) that each hold a packet of answers. A later request with the same batch id may cancel calls.
 
+import { toUtf8 } from "../bytes/bytes.ts";
 import type { Frame } from "../channel/frames.ts";
 import { type Packet, readPacket } from "../channel/packet.ts";
-import { toUtf8 } from "../core/bytes.ts";
 import type { Limits } from "../core/limits.ts";
 import { isJoined, joinParts, readAttachments, splitParts } from "../core/parts.ts";
 import { Sink } from "../core/sink.ts";

@@ -1,5 +1,5 @@
 // A streamed response is a run of records: u32 length of the head, u32 length of the body, the head as JSON, the body.
-import { concatBytes, fromUtf8, toUtf8, viewOf } from "../core/bytes.ts";
+import { concatBytes, fromUtf8, toUtf8, viewOf } from "../bytes/bytes.ts";
 import { DispatchError } from "../core/errors.ts";
 import { type Limits, overLimit } from "../core/limits.ts";
 import { isText, isTextPairs } from "../core/shapes.ts";

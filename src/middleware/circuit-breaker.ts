@@ -1,8 +1,8 @@
 import type { Middleware } from "../core/dest.ts";
 import { DispatchError, quote, toDispatchError } from "../core/errors.ts";
+import { isServerFault } from "../core/faults.ts";
 import { HeaderMap } from "../core/header-map.ts";
 import { outageOf, retryAfter } from "../core/outage.ts";
-import { isServerFault } from "./faults.ts";
 import { checkPositive } from "./limiters.ts";
 
 /** When {@link circuitBreaker} opens, and for how long. */

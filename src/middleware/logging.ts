@@ -1,7 +1,7 @@
 import type { Context } from "../core/context.ts";
 import type { Middleware } from "../core/dest.ts";
+import { isServerFault } from "../core/faults.ts";
 import { observe } from "../core/observe.ts";
-import { isServerFault } from "./faults.ts";
 
 /** How loud a log line is. */
 export type LogLevel = "debug" | "info" | "warn" | "error";

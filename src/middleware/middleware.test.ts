@@ -13,8 +13,8 @@ import {
   service,
   withMiddleware,
 } from "../index.ts";
+import { circuitBreaker, concurrencyLimit, logCalls, rateLimit, restrict, retry } from "../middleware.ts";
 import { coded, tick } from "../test-support.ts";
-import { circuitBreaker, concurrencyLimit, logCalls, rateLimit, restrict, retry } from "./index.ts";
 
 afterEach(() => vi.useRealTimers());
 

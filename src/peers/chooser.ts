@@ -3,7 +3,7 @@ import { createDest } from "../core/dest.ts";
 import { DispatchError } from "../core/errors.ts";
 import { type Limits, resolveLimits } from "../core/limits.ts";
 import type { CallDetails } from "../core/message.ts";
-import type { Outbound } from "../dispatcher/lifecycle.ts";
+import type { Outbound } from "../core/transport.ts";
 import { type Connect, ConnectedPeer } from "./connections.ts";
 
 /** Names the peer for a call by itself, with no list. */

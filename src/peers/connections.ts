@@ -3,7 +3,7 @@ import { type CallKind, invoke } from "../core/dest.ts";
 import type { DispatchError } from "../core/errors.ts";
 import type { Message, Reply } from "../core/message.ts";
 import { observe } from "../core/observe.ts";
-import type { Outbound } from "../dispatcher/lifecycle.ts";
+import type { Outbound } from "../core/transport.ts";
 import type { Peer } from "./lists.ts";
 
 /** Makes the outbound for one address. */

@@ -1,4 +1,4 @@
-import { toUtf8 } from "../core/bytes.ts";
+import { toUtf8 } from "../bytes/bytes.ts";
 import type { CallDetails } from "../core/message.ts";
 import { fingerprint32 } from "./fingerprint.ts";
 import { type Peer, type PeerList, randomIndex } from "./lists.ts";

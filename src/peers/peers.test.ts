@@ -2,7 +2,6 @@ import fc from "fast-check";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { notDelivered, outcomeUnknown } from "../core/errors.ts";
 import { client, createDest, createMessage, DispatchError, Dispatcher, invoke, service } from "../index.ts";
-import { coded, seeded, tick } from "../test-support.ts";
 import {
   balance,
   direct,
@@ -13,7 +12,8 @@ import {
   roundRobin,
   twoRandomChoices,
   withChooser,
-} from "./index.ts";
+} from "../peers.ts";
+import { coded, seeded, tick } from "../test-support.ts";
 import { parsePeers } from "./updaters.ts";
 
 afterEach(() => vi.useRealTimers());

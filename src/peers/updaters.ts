@@ -1,6 +1,6 @@
-import { fromUtf8 } from "../core/bytes.ts";
+import { fromUtf8 } from "../bytes/bytes.ts";
+import { readUpTo } from "../bytes/streams.ts";
 import { messageOf } from "../core/errors.ts";
-import { readUpTo } from "../http/body.ts";
 
 /** Keeps an outbound's peers up to date. */
 export interface PeerUpdater {

@@ -1,5 +1,5 @@
 // A queued message as bytes, in format 1: joined parts (see core/parts.ts), a JSON head and then the body.
-import { fromUtf8, toUtf8 } from "../core/bytes.ts";
+import { fromUtf8, toUtf8 } from "../bytes/bytes.ts";
 import { DispatchError, toDispatchError } from "../core/errors.ts";
 import { HeaderMap } from "../core/header-map.ts";
 import { isJoined, joinParts, splitParts } from "../core/parts.ts";

@@ -1,15 +1,15 @@
+import { randomId } from "../bytes/ids.ts";
 import { Context, type ContextKey, defaultTimeout, packageKey } from "../core/context.ts";
 import { type CallKind, type Dest, invoke } from "../core/dest.ts";
 import { amendError, DispatchError, toDispatchError } from "../core/errors.ts";
 import { HeaderMap, withoutOwnHeaders } from "../core/header-map.ts";
-import { randomId } from "../core/ids.ts";
 import { isAsyncIterable, watchItems } from "../core/items.ts";
 import { checkBodySize, type Limits } from "../core/limits.ts";
 import type { Message, Reply } from "../core/message.ts";
-import { misuse } from "../core/options.ts";
 import { noteReceived } from "../core/outage.ts";
 import { Sink } from "../core/sink.ts";
 import type { Encoding, EncodingInfo } from "../encodings/encoding.ts";
+import { misuse } from "../setup/options.ts";
 import type { CallOptions, ClientOptions, StreamOptions } from "./client-types.ts";
 
 /** Gives an id to a call that was given none, and sends it on. */

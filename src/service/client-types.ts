@@ -3,7 +3,7 @@ import type { DispatchError } from "../core/errors.ts";
 import type { HeaderInit, HeaderMap } from "../core/header-map.ts";
 import type { Limits } from "../core/limits.ts";
 import type { Encoding } from "../encodings/encoding.ts";
-import type { StreamEvent } from "./procedure.ts";
+import type { StreamEvent } from "./stream-event.ts";
 
 /** Settings for every call of a client. */
 export interface ClientOptions {

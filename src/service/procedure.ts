@@ -2,7 +2,7 @@ import type { StandardSchemaV1 as Schema } from "@standard-schema/spec";
 import type { Context } from "../core/context.ts";
 import type { ProcedureTraits } from "../core/dest.ts";
 import type { ErrorCode } from "../core/errors.ts";
-import { checkOptions, misuse } from "../core/options.ts";
+import { checkOptions, misuse } from "../setup/options.ts";
 import { checkInside } from "./check-inside.ts";
 import type { StreamEvent } from "./stream-event.ts";
 
@@ -86,5 +86,3 @@ function checkProcedure(options: ProcedureOptions, handler: unknown): void {
       throw misuse(`${name} of a procedure must be a Standard Schema, such as z.object({ ... })`);
   }
 }
-
-export { StreamEvent, withEventId } from "./stream-event.ts";

@@ -1,13 +1,13 @@
 import type { Context } from "../core/context.ts";
 import { DispatchError, quote } from "../core/errors.ts";
 import type { Limits } from "../core/limits.ts";
-import type { Serve } from "../core/serve.ts";
-import type { Route, RouteSource } from "../dispatcher/router.ts";
 import type { Encoding } from "../encodings/encoding.ts";
 import { jsonEncoding } from "../encodings/json.ts";
 import { rawEncoding } from "../encodings/raw.ts";
 import { superjsonEncoding } from "../encodings/superjson.ts";
+import type { Serve } from "../serving/serve.ts";
 import { bindProcedure, type Definition } from "./bind.ts";
+import type { Route, RouteSource } from "./routes.ts";
 
 /** Functions of one argument and a context, by name. */
 export type Procedures<Ctx = Context> = Record<string, (input: never, ctx: Ctx) => unknown>;

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { fetchSpec } from "../../../adapters/fetch/index.ts";
 import { websocketSpec } from "../../../adapters/websocket/index.ts";
-import { Configurator } from "../../../src/config/index.ts";
+import { Configurator } from "../../../src/config.ts";
 import type { Target } from "../fuzz.ts";
 import { refuseDeepYaml, yamlOf } from "./common.ts";
 

@@ -3,10 +3,10 @@ import { readYarpcItem, writeYarpcItem } from "../../../adapters/redis/item.ts";
 import { deadLetterHead, readDeadLetter } from "../../../adapters/redis/queue.ts";
 import { formatRecording, parseRecording } from "../../../adapters/testing/recording.ts";
 import { joinParts, splitParts } from "../../../src/core/parts.ts";
-import { memoryStore } from "../../../src/entity/memory-store.ts";
 import { client, Dispatcher, entity, Sink } from "../../../src/index.ts";
 import { deliverQueued } from "../../../src/queue/delivery.ts";
 import { readItem, writeItem } from "../../../src/queue/item.ts";
+import { memoryStore } from "../../../src/store/memory-store.ts";
 import type { Target } from "../fuzz.ts";
 import {
   assertMessage,

@@ -1,14 +1,14 @@
 import assert from "node:assert/strict";
+import { toReply, toRequest } from "../../../adapters/etp/calls.ts";
+import { EtpRequest, EtpResponse, etpInbound, readEtpRequest, readEtpResponse } from "../../../adapters/etp/index.ts";
+import { parseResponse } from "../../../adapters/etp/response.ts";
+import { withTag } from "../../../adapters/etp/tags.ts";
 import { readItemWithId, writeItemWithId } from "../../../adapters/grpc/items.ts";
 import { Reader } from "../../../adapters/tchannel/cursor.ts";
 import { Assembly, fragment } from "../../../adapters/tchannel/fragments.ts";
 import * as frames from "../../../adapters/tchannel/frames.ts";
 import * as messages from "../../../adapters/tchannel/messages.ts";
-import { concatBytes } from "../../../src/core/bytes.ts";
-import { toReply, toRequest } from "../../../src/etp/calls.ts";
-import { EtpRequest, EtpResponse, etpInbound, readEtpRequest, readEtpResponse } from "../../../src/etp/index.ts";
-import { parseResponse } from "../../../src/etp/response.ts";
-import { withTag } from "../../../src/etp/tags.ts";
+import { concatBytes } from "../../../src/bytes/bytes.ts";
 import { Context, Sink } from "../../../src/index.ts";
 import { accident, type Target } from "../fuzz.ts";
 import {

@@ -1,0 +1,105 @@
+import type { Context } from "../../src/core/context.ts";
+import { applicationErrorHeader } from "../../src/core/dest.ts";
+import { DispatchError, quote } from "../../src/core/errors.ts";
+import { checkBodySize, type Limits } from "../../src/core/limits.ts";
+import { Sink } from "../../src/core/sink.ts";
+import { unsendableResult } from "../../src/service/bind.ts";
+import { fail } from "../../src/service/declared-errors.ts";
+import type { RouteSource } from "../../src/service/routes.ts";
+import type { Serve } from "../../src/serving/serve.ts";
+import type { Part, ThriftMethod, ThriftService } from "./descriptors.ts";
+import { beginMessage, EnvelopeType, exceptionOf, messagesOf, openMessage, successKey } from "./envelope.ts";
+import { readStruct, thriftContentType, writeStruct } from "./values.ts";
+
+/** A function for each method. One that is left out answers `unimplemented`. */
+export type ThriftHandlers<Methods> = {
+  [Name in keyof Methods]?: (
+    args: Part<Methods[Name], "args">,
+    ctx: Context & {
+      /** Throws a declared exception. */
+      fail<Exception extends keyof Part<Methods[Name], "errors"> & string>(
+        name: Exception,
+        fields: Part<Methods[Name], "errors">[Exception],
+      ): never;
+    },
+  ) => Part<Methods[Name], "result"> | Promise<Part<Methods[Name], "result">>;
+};
+
+function bindMethod(
+  procedure: string,
+  method: ThriftMethod,
+  handler: ((args: unknown, ctx: Context) => unknown) | undefined,
+  limits: Limits,
+): Serve {
+  const messages = messagesOf(method);
+  const outcomeOf = async (args: unknown, ctx: Context): Promise<object> => {
+    if (!handler)
+      throw new DispatchError("unimplemented", `${procedure} is not implemented`, {
+        reason: "procedure-not-implemented",
+      });
+    try {
+      return { [successKey]: await handler(args, Object.assign(ctx, { fail })) };
+    } catch (error) {
+      const declared =
+        error instanceof DispatchError &&
+        error.data !== undefined &&
+        method.throws.find((field) => exceptionOf(field).name === error.reason);
+      if (!declared) throw error;
+      ctx.responseHeaders.set(applicationErrorHeader, exceptionOf(declared).name);
+      return { [declared.name]: error.data };
+    }
+  };
+  return async (ctx, message) => {
+    if (message.encoding !== "thrift")
+      throw new DispatchError("invalid-argument", `expected encoding "thrift" but got ${quote(message.encoding)}`);
+    const { envelope, reader } = openMessage(message.body, limits);
+    if (envelope && envelope.type !== EnvelopeType.call && envelope.type !== EnvelopeType.oneway) {
+      throw new DispatchError("invalid-argument", `an envelope of type ${envelope.type} is not a call`);
+    }
+    const outcome = await outcomeOf(readStruct(reader, messages.args), ctx);
+    if (method.oneway) return { body: new Sink(new Uint8Array(), thriftContentType) };
+    try {
+      if (method.result && Object.values(outcome).some((value) => value === undefined || value === null))
+        throw new Error("the handler returned nothing");
+      return {
+        body: checkBodySize(
+          writeStruct(
+            beginMessage(envelope && { ...envelope, type: EnvelopeType.reply }),
+            messages.result,
+            outcome,
+            limits,
+          ),
+          limits,
+        ),
+      };
+    } catch (error) {
+      throw unsendableResult(ctx, procedure, error);
+    }
+  };
+}
+
+/** Serves a descriptor from `isodispatch thrift`, to bare and enveloped calls. `name` is the service that yarpc callers ask for. */
+export function thriftService<Methods>(
+  name: string,
+  descriptor: ThriftService<Methods>,
+  handlers: ThriftHandlers<NoInfer<Methods>>,
+): RouteSource {
+  return {
+    routes: ({ limits }) =>
+      descriptor.methods().map((method) => {
+        const procedure = `${descriptor.name}::${method.name}`;
+        const given: unknown = Reflect.get(handlers, method.name);
+        const handler =
+          typeof given === "function" && given !== Reflect.get(Object.prototype, method.name)
+            ? given.bind(handlers)
+            : undefined;
+        return {
+          service: name,
+          procedure,
+          encoding: "thrift",
+          options: { oneway: method.oneway },
+          serve: bindMethod(procedure, method, handler, limits),
+        };
+      }),
+  };
+}

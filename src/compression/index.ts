@@ -1,1 +1,0 @@
-export { gzip } from "./gzip.ts";

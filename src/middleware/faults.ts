@@ -1,8 +1,0 @@
-import type { DispatchError, ErrorCode } from "../core/errors.ts";
-
-const serverFaults: readonly ErrorCode[] = ["unknown", "deadline-exceeded", "internal", "unavailable", "data-loss"];
-
-/** As yarpc sorts them. Any other failure is the caller's fault. */
-export function isServerFault(error: DispatchError): boolean {
-  return serverFaults.includes(error.code);
-}

@@ -1,0 +1,188 @@
+import { Context, type ContextKey, defaultTimeout, type Owner, packageKey } from "../core/context.ts";
+import type { CallKind } from "../core/dest.ts";
+import { amendError, DispatchError, outcomeUnknown, quote } from "../core/errors.ts";
+import { andThen, type Eventually, isThenable } from "../core/eventually.ts";
+import { HeaderMap } from "../core/header-map.ts";
+import { watchItems } from "../core/items.ts";
+import type { Message, Reply, StreamItem } from "../core/message.ts";
+import { aheadOfHandler, fromHandler } from "../core/outage.ts";
+import { Sink } from "../core/sink.ts";
+import { termsName, termsOf } from "./delivery-terms.ts";
+
+/** Answers one message. For a stream, its reply has `items`. */
+export type Serve = (ctx: Context, message: Message) => Reply | Promise<Reply>;
+
+/** A Serve whose calls wait in a line of bounded length. */
+export interface LinedServe extends Serve {
+  /** Keeps a place for a oneway call before its receipt leaves, or throws. Call the result just before serving it. */
+  reserve?: ((message: Message) => () => void) | undefined;
+}
+
+/** Such a Serve sets this to a call's own context for as long as the call has not reached the user's function. */
+export const waitingKey: ContextKey<Context | undefined> = /* @__PURE__ */ packageKey("waiting");
+
+/** A context for handling `message`, with the default deadline if it has none and is not a stream. */
+export function callContext(
+  parent: Context,
+  message: Message,
+  kind: CallKind,
+  owner: Owner | undefined,
+  timeout: number | undefined = kind !== "stream" && parent.deadline === undefined ? defaultTimeout : undefined,
+): Context {
+  const ctx = new Context({ parent, call: message, timeout });
+  ctx.owner = owner;
+  return ctx;
+}
+
+/**
+ * Runs `serve` under `ctx`, and closes `ctx` when it has really ended: a caller that gives up gets its
+ * error at once, while the locks stay held for as long as the code that relies on them runs.
+ */
+export function runScoped(ctx: Context, message: Message, serve: Serve, isHandler = false): Eventually<Reply> {
+  let result: Eventually<Reply>;
+  try {
+    ctx.throwIfCancelled();
+    result = serve(ctx, message);
+  } catch (error) {
+    return fail(ctx, error, isHandler);
+  }
+  if (!isThenable(result)) return finish(ctx, result, isHandler);
+  const work = result.then(
+    (reply) => finish(ctx, reply, isHandler),
+    (error) => fail(ctx, error, isHandler),
+  );
+  ctx.keepAlive(work.catch(ignore));
+  return ctx.race(work);
+}
+
+function ignore(): void {}
+
+function fail(ctx: Context, thrown: unknown, isHandler = false): never {
+  ctx.close();
+  throw publicError(ctx, thrown, isHandler);
+}
+
+function finish(ctx: Context, reply: Reply, isHandler: boolean): Reply {
+  if (!reply?.body)
+    return fail(ctx, new TypeError("a handler or middleware returned no reply; did it forget to return?"));
+  if (reply.items) return finishStream(ctx, reply, reply.items, isHandler);
+  const late = ctx.cancelled;
+  ctx.close();
+  if (late) throw late;
+  return ctx.ownHeaders ? { ...reply, headers: ctx.ownHeaders.merge(reply.headers) } : reply;
+}
+
+function finishStream(ctx: Context, reply: Reply, source: AsyncIterable<StreamItem>, isHandler: boolean): Reply {
+  const headers = ctx.responseHeaders;
+  let closed: () => void;
+  let first = true;
+  ctx.keepAlive(
+    new Promise<void>((resolve) => {
+      closed = resolve;
+    }),
+  );
+  const { owner, call } = ctx;
+  let canResume = call.lastEventId !== undefined;
+  // A stream that can resume is better off at another server. One between a dispatcher's own services stays.
+  const stopListening =
+    ctx.parent?.owner === owner || (call as Message).input
+      ? undefined
+      : owner?.stopping.onCancel(() => canResume && ctx.cancel(outcomeUnknown("the server is stopping")));
+  const items = watchItems(ctx, source, {
+    map(item) {
+      canResume = item.eventId !== undefined;
+      if (first) headers.merge(reply.headers);
+      first = false;
+      return item;
+    },
+    mapError: (error) => publicError(ctx, error, isHandler),
+    onEnd(outcome) {
+      stopListening?.();
+      if (first) headers.merge(reply.headers);
+      if (outcome === "abandoned") ctx.cancel();
+    },
+    onClosed() {
+      ctx.close();
+      closed();
+    },
+  });
+  return { body: reply.body, headers, items };
+}
+
+/** Errors that stand in for one which the hook has had already. */
+const standIns = new WeakSet<DispatchError>();
+
+/** What the caller may see of a failure. Anything unexpected goes to the error hook instead. */
+function publicError(ctx: Context, thrown: unknown, isHandler: boolean): DispatchError {
+  const headers = ctx.ownHeaders?.size ? ctx.ownHeaders : undefined;
+  if (thrown instanceof DispatchError) {
+    const isHandlers = isHandler && thrown !== ctx.cancelled && ctx.get(waitingKey) !== ctx;
+    const error = isHandlers ? fromHandler(thrown) : thrown;
+    return headers ? amendError(error, { headers: new HeaderMap(headers).merge(error.headers) }) : error;
+  }
+  const cancelled = ctx.cancelled;
+  if (cancelled && (thrown as Error | undefined)?.name === "AbortError") return cancelled;
+  ctx.report(thrown);
+  const { service, procedure } = ctx.call;
+  const message = `error for service ${quote(service)} and procedure ${quote(procedure)}: the handler threw; the server's error hook has the cause`;
+  const standIn = new DispatchError("unknown", message, { reason: "handler-threw", headers });
+  standIns.add(standIn);
+  return standIn;
+}
+
+/** Runs a handler for a call of any kind. A oneway handler runs on after the receipt, free of the caller. */
+export function runHandler(
+  parent: Context,
+  message: Message,
+  kind: CallKind,
+  serve: LinedServe,
+  owner: Owner | undefined = parent.owner,
+): Eventually<Reply> {
+  if (kind === "oneway") return runInBackground(parent, message, serve, owner);
+  const terms = termsOf(parent);
+  const ctx = callContext(parent, message, kind, owner, terms?.timeout);
+  if (terms) ctx.baggage.delete(termsName);
+  const fitted = () => andThen(serve(ctx, message), (reply) => fitToKind(reply, kind, message));
+  const result = runScoped(ctx, message, fitted, true);
+  if (!serve.reserve || !isThenable(result)) return result;
+  return result.catch((error: DispatchError) => {
+    throw ctx.get(waitingKey) === ctx ? aheadOfHandler(error) : error;
+  });
+}
+
+function runInBackground(parent: Context, message: Message, serve: LinedServe, owner: Owner | undefined): Reply {
+  parent.throwIfCancelled();
+  const takePlace = serve.reserve?.(message);
+  const ctx = parent.detach({ call: message });
+  ctx.owner = owner;
+  const done = Promise.resolve()
+    .then(() => {
+      takePlace?.();
+      return runScoped(ctx, message, () =>
+        andThen(serve(ctx, message), (reply) => fitToKind(reply, "oneway", message)),
+      );
+    })
+    .then(ignore);
+  ctx.keepAlive(
+    done.catch((error: DispatchError) => {
+      if (!standIns.has(error)) ctx.report(error);
+    }),
+  );
+  return { body: new Sink(), done };
+}
+
+/** A single reply also serves a stream, as its only item. A stream serves no other kind of call. */
+function fitToKind(reply: Reply, kind: CallKind, message: Message): Reply {
+  if (kind === "stream")
+    return reply?.body && !reply.items ? { body: new Sink(), headers: reply.headers, items: only(reply.body) } : reply;
+  if (!reply?.items) return reply;
+  reply.items[Symbol.asyncIterator]().return?.().catch(ignore);
+  throw new DispatchError(
+    "failed-precondition",
+    `procedure ${quote(message.procedure)} is a stream; call it with .stream()`,
+  );
+}
+
+async function* only(body: Sink): AsyncGenerator<StreamItem> {
+  yield { body };
+}
