@@ -2,7 +2,7 @@
 import { Queue, Worker } from "bullmq";
 import { Dispatcher, jsonClient, service } from "isodispatch";
 import { redisInbound, redisOutbound } from "isodispatch/redis";
-import { startRedis } from "../support/redis.ts";
+import { startRedis } from "../redis/redis.ts";
 import { compare, type Payload } from "./measure.ts";
 
 const [messages, concurrency, text] = [1000, 16, "x".repeat(80)];

@@ -1,6 +1,6 @@
 import { convertV4MiniflareOptions, Miniflare } from "miniflare";
-import { bundle } from "../support/bundle.ts";
-import { runScript, type Server, serverOf } from "../support/servers.ts";
+import { bundle } from "../harness/bundle.ts";
+import { runScript, type Server, serverOf } from "../harness/servers.ts";
 import { httpPairs } from "./http-pairs.ts";
 import { requestOf, requestsPerSecond } from "./load.ts";
 import { compare } from "./measure.ts";
@@ -10,7 +10,7 @@ async function startWorker(name: string): Promise<Server> {
   const worker = {
     name: "main",
     modules: true,
-    script: await bundle("e2e/bench/servers/worker.ts"),
+    script: await bundle("e2e/bench/servers/worker.fixture.ts"),
     compatibilityDate: "2026-11-30",
     bindings: { CONTENDER: name },
     unsafeDirectSockets: [{ host: "127.0.0.1", port: 0 }],
@@ -27,7 +27,7 @@ export default async function server(): Promise<void> {
       for (const name of ["same wire, by hand", "isodispatch", "oRPC", "bare Hono"]) {
         const started = await (runtime === "workerd"
           ? startWorker(name)
-          : serverOf(runScript(runtime, "e2e/bench/servers/listen.ts", [name])));
+          : serverOf(runScript(runtime, "e2e/bench/servers/listen.fixture.ts", [name])));
         servers.push(started);
         const request = await requestOf(httpPairs[name], started.url);
         await requestsPerSecond(started.url, request, 32, 3000);

@@ -1,22 +1,8 @@
-import { readdirSync } from "node:fs";
-import { gzipSync } from "node:zlib";
+import { globSync } from "node:fs";
+import { basename, dirname } from "node:path";
 import { minifySync } from "rolldown/utils";
-import { bundleChunk } from "../support/bundle.ts";
-
-/** One program in `bundles/`: its bytes when minified and gzipped, and the code of each module in it. */
-export async function measureBundle(name: string) {
-  const { code, modules } = await bundleChunk(`e2e/bench/bundles/${name}.ts`, { minify: true });
-  return {
-    bytes: gzipSync(code, { level: 9 }).length,
-    modules: Object.entries(modules).flatMap(([path, { code }]) => (code ? [{ path, code }] : [])),
-  };
-}
-
-/** The package, or the folder of ours, that a module belongs to. */
-export function partOf(path: string): string {
-  const [, library, folder] = path.match(/node_modules\/((?:@[^/]+\/)?[^/]+)|dist\/(?:src|adapters)\/([^/]+)/) ?? [];
-  return library ?? folder ?? "program";
-}
+import { measureBundle, partOf } from "../bundle-size/measure.ts";
+import { root } from "../harness/bundle.ts";
 
 function shares(modules: { path: string; code: string }[]): string {
   const sizes = new Map<string, number>();
@@ -31,10 +17,10 @@ function shares(modules: { path: string; code: string }[]): string {
 }
 
 export default async function size(): Promise<void> {
-  console.log("\nThe programs in e2e/bench/bundles, minified and gzipped, with each part's share before gzip");
-  for (const file of readdirSync(new URL("bundles", import.meta.url))) {
-    const name = file.replace(/\.ts$/, "");
-    const { bytes, modules } = await measureBundle(name);
+  console.log("\nOur programs and our rivals', minified and gzipped, with each part's share before gzip");
+  for (const file of globSync("e2e/{bundle-size,bench/bundles}/*.fixture.ts", { cwd: root }).sort()) {
+    const name = basename(file, ".fixture.ts");
+    const { bytes, modules } = await measureBundle(name, dirname(file));
     console.log(`  ${name.padEnd(22)} ${bytes.toLocaleString("en").padStart(7)}  ${shares(modules)}`);
   }
 }

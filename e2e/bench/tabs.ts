@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { launchChromium, servePages } from "../support/browser.ts";
+import { launchChromium, servePages } from "../harness/browser.ts";
 import { compare } from "./measure.ts";
 
 export default async function tabs(): Promise<void> {

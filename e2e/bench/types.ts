@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { root } from "../support/bundle.ts";
+import { root } from "../harness/bundle.ts";
 import { compare } from "./measure.ts";
 
 const each = (count: number, line: (n: number) => string) =>

@@ -1,4 +1,4 @@
-import { launchChromium, servePages } from "../support/browser.ts";
+import { launchChromium, servePages } from "../harness/browser.ts";
 import { compare } from "./measure.ts";
 
 export default async function worker(): Promise<void> {

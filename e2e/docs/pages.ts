@@ -1,6 +1,6 @@
 import { globSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { root } from "../support/bundle.ts";
+import { root } from "../harness/bundle.ts";
 
 export interface Example {
   page: string;

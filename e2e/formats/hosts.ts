@@ -1,14 +1,14 @@
 // The real hosts of the stored samples, with a way to put a sample in and to take all that is stored out.
 import { client, type EntityStore } from "isodispatch";
 import { fetchOutbound } from "isodispatch/fetch";
-import { bundle } from "../support/bundle.ts";
-import { startWorkerd } from "../support/servers.ts";
+import { bundle } from "../harness/bundle.ts";
+import { startWorkerd } from "../harness/servers.ts";
 import { tag, untag } from "./tagged.ts";
 
 let script: Promise<string>;
 
 export async function startEdge(consumer: "healthy" | "troubled") {
-  script ??= bundle("e2e/formats/worker.ts");
+  script ??= bundle("e2e/formats/worker.fixture.ts");
   const server = await startWorkerd(await script, {
     bindings: { CONSUMER: consumer },
     durableObjects: {

@@ -1,9 +1,9 @@
 import type { Page } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { coded } from "../../src/test-support.ts";
-import { chromiumPath, installChromium, openProfile, servePages } from "../support/browser.ts";
-import { lacks } from "../support/programs.ts";
-import type { Server } from "../support/servers.ts";
+import { chromiumPath, installChromium, openProfile, servePages } from "../harness/browser.ts";
+import { lacks } from "../harness/programs.ts";
+import type { Server } from "../harness/servers.ts";
 import { expectedEntities } from "./entities.ts";
 import { deadLetter, delivery } from "./queues.ts";
 import { sample } from "./samples.ts";

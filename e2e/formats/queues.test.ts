@@ -1,8 +1,8 @@
 import { redisInbound } from "isodispatch/redis";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { coded } from "../../src/test-support.ts";
-import { lacks } from "../support/programs.ts";
-import { installRedis, redisPath, startRedis } from "../support/redis.ts";
+import { lacks } from "../harness/programs.ts";
+import { installRedis, redisPath, startRedis } from "../redis/redis.ts";
 import { dumpRedis, loadRedis, startEdge } from "./hosts.ts";
 import { deadLetter, delivery, inbox } from "./queues.ts";
 import { sample } from "./samples.ts";

@@ -9,7 +9,7 @@ import { portInbound, portOutbound } from "isodispatch/port";
 import { recorder } from "isodispatch/testing";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { coded, tick } from "../../src/test-support.ts";
-import { collect } from "../suite/check.ts";
+import { collect } from "../behaviour/check.ts";
 import { spelledEverything } from "./content.ts";
 import { sample } from "./samples.ts";
 import { edited, untag } from "./tagged.ts";

@@ -13,7 +13,7 @@ import {
   withEventId,
   withMiddleware,
 } from "isodispatch";
-import { collect, from } from "../suite/check.ts";
+import { collect, from } from "../behaviour/check.ts";
 import { everything, expectedCall, seenBy, spelled, withEveryField } from "./content.ts";
 
 /** Enough items that each end has to grant the other more. */

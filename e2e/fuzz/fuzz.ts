@@ -1,7 +1,7 @@
 import { setImmediate as turn } from "node:timers/promises";
 import { getHeapStatistics } from "node:v8";
 import { DispatchError, errorCodes } from "../../src/core/errors.ts";
-import { Random } from "../support/random.ts";
+import { Random } from "../harness/random.ts";
 import { mutate } from "./mutate.ts";
 
 /** One parser. */

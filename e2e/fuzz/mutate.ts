@@ -1,4 +1,4 @@
-import type { Random } from "../support/random.ts";
+import type { Random } from "../harness/random.ts";
 
 /** Large enough that a parser which takes quadratic time needs seconds. */
 const largestInput = 100_000;

@@ -5,7 +5,7 @@ import { Dispatcher, entity } from "isodispatch";
 import { toHono } from "isodispatch/hono";
 import { beforeAll, describe, expect, test } from "vitest";
 import { coded } from "../../src/test-support.ts";
-import { bundle } from "../support/bundle.ts";
+import { bundle } from "../harness/bundle.ts";
 import { listen } from "./listen.ts";
 import { routes, wayNames } from "./ways.ts";
 

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { bundle } from "../support/bundle.ts";
-import { runScript, type Server, serverOf, startWorkerd } from "../support/servers.ts";
+import { bundle } from "../harness/bundle.ts";
+import { runScript, type Server, serverOf, startWorkerd } from "../harness/servers.ts";
 import { wayNames, ways } from "./ways.ts";
 
 test("a call outlasts Bun's idle timeout", async () => {

@@ -3,8 +3,8 @@ import { fetchOutbound } from "isodispatch/fetch";
 import { toHono } from "isodispatch/hono";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { coded, tick } from "../../src/test-support.ts";
-import { chromiumPath, installChromium, launchChromium, servePages } from "../support/browser.ts";
-import { lacks } from "../support/programs.ts";
+import { chromiumPath, installChromium, launchChromium, servePages } from "../harness/browser.ts";
+import { lacks } from "../harness/programs.ts";
 import { listen } from "./listen.ts";
 
 function server(options = {}) {
@@ -98,7 +98,7 @@ describe("streams that hold six connections", () => {
     "bring one warning in a browser on HTTP/1.1",
     async () => {
       const url = await listen(server({ cors: { origins: ["*"] } }).app);
-      const [browser, pages] = await Promise.all([launchChromium(), servePages()]);
+      const [browser, pages] = await Promise.all([launchChromium(), servePages("e2e/channels")]);
       onTestFinished(() => browser.close().then(() => pages.stop()));
       const page = await browser.newPage();
       await page.goto(`${pages.url}/port-page`);

@@ -2,7 +2,7 @@
 import * as ours from "isodispatch";
 import { beforeAll, expect, test, vi } from "vitest";
 import { z } from "zod";
-import { bundle } from "../support/bundle.ts";
+import { bundle } from "../harness/bundle.ts";
 
 let theirs: typeof import("./copy.fixture.ts");
 beforeAll(async () => {

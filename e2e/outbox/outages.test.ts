@@ -1,8 +1,8 @@
 import { client, createDest, DispatchError } from "isodispatch";
 import { describe, expect, test } from "vitest";
 import { coded, tick } from "../../src/test-support.ts";
-import { chromiumPath, installChromium } from "../support/browser.ts";
-import { lacks } from "../support/programs.ts";
+import { chromiumPath, installChromium } from "../harness/browser.ts";
+import { lacks } from "../harness/programs.ts";
 import { answering, empty, type Front, startSite } from "./site.ts";
 
 const sendThree = async () => {

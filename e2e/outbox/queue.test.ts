@@ -3,12 +3,12 @@ import { fetchOutbound } from "isodispatch/fetch";
 import type { BrowserContext, Page } from "playwright-core";
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { coded } from "../../src/test-support.ts";
-import { queueCases } from "../suite/queue-cases.ts";
-import { chromiumPath, installChromium, openProfile, servePages } from "../support/browser.ts";
-import { bundle } from "../support/bundle.ts";
-import { lacks } from "../support/programs.ts";
-import { type Server, startWorkerd } from "../support/servers.ts";
-import { crash } from "../support/tabs.ts";
+import { queueCases } from "../behaviour/queue-cases.ts";
+import { chromiumPath, installChromium, openProfile, servePages } from "../harness/browser.ts";
+import { bundle } from "../harness/bundle.ts";
+import { lacks } from "../harness/programs.ts";
+import { type Server, startWorkerd } from "../harness/servers.ts";
+import { crash } from "../tabs/tabs.ts";
 
 describe.skipIf(lacks(chromiumPath, "the outbox in Chromium", installChromium))("the outbox", () => {
   let context: BrowserContext;
@@ -20,8 +20,8 @@ describe.skipIf(lacks(chromiumPath, "the outbox in Chromium", installChromium))(
   beforeAll(async () => {
     const worker = { durableObjects: { COUNTERS: { className: "Counters", useSQLite: true } } };
     [pages, edge] = await Promise.all([
-      servePages(),
-      startWorkerd(await bundle("e2e/fixtures/outbox-worker.ts"), worker),
+      servePages("e2e/outbox"),
+      startWorkerd(await bundle("e2e/outbox/outbox-worker.fixture.ts"), worker),
     ]);
   });
   afterAll(() => Promise.all([pages.stop(), edge.stop()]));

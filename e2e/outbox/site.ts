@@ -6,8 +6,8 @@ import { client, Dispatcher, type DispatcherOptions, entity, service } from "iso
 import { toHono } from "isodispatch/hono";
 import type { BrowserContext } from "playwright-core";
 import { expect, onTestFinished } from "vitest";
-import { openProfile } from "../support/browser.ts";
-import { bundle } from "../support/bundle.ts";
+import { openProfile } from "../harness/browser.ts";
+import { bundle } from "../harness/bundle.ts";
 
 /** Answers in the server's place, unless it calls `forward`. */
 export type Front = (request: IncomingMessage, response: ServerResponse, forward: () => void) => unknown;

@@ -2,8 +2,8 @@ import { createHash } from "node:crypto";
 import { firefox } from "playwright-core";
 import { describe, expect, test } from "vitest";
 import { coded } from "../../src/test-support.ts";
-import { chromiumPath, installChromium, openProfile } from "../support/browser.ts";
-import { findProgram, lacks } from "../support/programs.ts";
+import { chromiumPath, installChromium, openProfile } from "../harness/browser.ts";
+import { findProgram, lacks } from "../harness/programs.ts";
 import { answering, empty, startSite } from "./site.ts";
 
 const firefoxPath = findProgram("firefox-esr", "firefox");

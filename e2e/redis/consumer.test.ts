@@ -3,9 +3,9 @@ import { redisInbound, redisOutbound } from "isodispatch/redis";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { readYarpcItem } from "../../adapters/redis/item.ts";
 import { coded } from "../../src/test-support.ts";
-import { sleep, unique } from "../suite/check.ts";
-import { lacks } from "../support/programs.ts";
-import { installRedis, redisPath, startRedis } from "../support/redis.ts";
+import { sleep, unique } from "../behaviour/check.ts";
+import { lacks } from "../harness/programs.ts";
+import { installRedis, redisPath, startRedis } from "./redis.ts";
 
 const blockLoop = (ms: number) => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 

@@ -4,8 +4,8 @@ import { client, Dispatcher, service } from "isodispatch";
 import { redisInbound, redisOutbound } from "isodispatch/redis";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { coded } from "../../src/test-support.ts";
-import { lacks } from "../support/programs.ts";
-import { installOldRedis, installRedis, oldRedisPath, redisPath, startRedis } from "../support/redis.ts";
+import { lacks } from "../harness/programs.ts";
+import { installOldRedis, installRedis, oldRedisPath, redisPath, startRedis } from "./redis.ts";
 
 /** One address for whichever server is the primary. As with DNS, open connections stay where they are. */
 async function primaryAddress(port: number) {

@@ -1,7 +1,7 @@
 // The API check, on small packages with one deliberate change each.
 import { describe, expect, onTestFinished, test } from "vitest";
 import { type BreakOptions, findBreaks } from "../../scripts/api-breaks/find-breaks.ts";
-import { Project } from "../support/project.ts";
+import { Project } from "../harness/project.ts";
 
 function packageOf(declarations: string, manifest: object = {}): Project {
   const project = new Project({ name: "kit", version: "1.0.0", exports: { ".": { types: "./a.d.ts" } }, ...manifest });

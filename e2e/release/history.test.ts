@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from "vitest";
 import { lacksRelease, releases } from "../../scripts/releases.ts";
-import { findProgram } from "../support/programs.ts";
-import { Project } from "../support/project.ts";
+import { findProgram } from "../harness/programs.ts";
+import { Project } from "../harness/project.ts";
 
 const [release] = releases;
 

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { Page } from "playwright-core";
 import { afterAll, afterEach, beforeAll } from "vitest";
-import { openProfile, servePages } from "../support/browser.ts";
+import { openProfile, servePages } from "../harness/browser.ts";
 import type { Side } from "./sides.ts";
 
 /** For a suite: one origin in a Chromium profile on disk. Gives the way to open a page there, until the test ends. */

@@ -1,9 +1,13 @@
 // The two sides of each check: a release's own programs on its package, and the same programs on today's.
+import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { rolldown } from "rolldown";
 import { describe } from "vitest";
 import { lacksRelease, nameOf, releases, type Trees, treesOf } from "../../scripts/releases.ts";
+
+/** The name that the first release has for a file of today's repository. */
+const formerName = (file: string) => file.replace("e2e/behaviour/", "e2e/suite/").replace(".fixture.ts", ".ts");
 
 export class Side {
   readonly #release: string;
@@ -15,9 +19,10 @@ export class Side {
     this.#tree = tree;
   }
 
-  /** Where this side has a file of the release's repository. */
+  /** Where this side has a file of the release's repository, which is named as it is today. */
   path(file: string): string {
-    return join(treesOf(this.#release)[this.#tree], file);
+    const tree = treesOf(this.#release)[this.#tree];
+    return [file, formerName(file)].map((name) => join(tree, name)).find(existsSync) ?? join(tree, file);
   }
 
   /** The file of an entry point, such as `isodispatch/fetch`, in this side's package. */

@@ -5,11 +5,11 @@ import { join } from "node:path";
 import { client } from "isodispatch";
 import { fetchOutbound } from "isodispatch/fetch";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { unique } from "../suite/check.ts";
-import { chromiumPath, installChromium } from "../support/browser.ts";
-import { lacks } from "../support/programs.ts";
-import { installRedis, redisPath, startRedis } from "../support/redis.ts";
-import { startWorkerd } from "../support/servers.ts";
+import { unique } from "../behaviour/check.ts";
+import { chromiumPath, installChromium } from "../harness/browser.ts";
+import { lacks } from "../harness/programs.ts";
+import { startWorkerd } from "../harness/servers.ts";
+import { installRedis, redisPath, startRedis } from "../redis/redis.ts";
 import { useOrigin } from "./origin.ts";
 import { describeReleases, type Side } from "./sides.ts";
 
@@ -42,7 +42,7 @@ async function deploy(side: Side, folder: string, consumer: "healthy" | "trouble
     queueProducers: { JOBS: "jobs" },
     queueConsumers: { jobs: { maxBatchTimeout: 0, maxRetries: 5 } },
   };
-  const script = await side.bundle(side.path("e2e/formats/worker.ts"));
+  const script = await side.bundle(side.path("e2e/formats/worker.fixture.ts"));
   const server = await startWorkerd(script, worker, { resourcePersistencePath: folder });
   let stopped: Promise<void>;
   const stop = () => (stopped ??= server.stop());
@@ -150,7 +150,7 @@ describeReleases("stored data", async (sides) => {
 
   describe.skipIf(lacksChromium)("in Chromium, on disk", () => {
     const open = useOrigin();
-    const openFormats = (side: Side) => open(side, side.path("e2e/formats/page.ts"));
+    const openFormats = (side: Side) => open(side, side.path("e2e/formats/page.fixture.ts"));
 
     test("entities, with their calls", async () => {
       const before = await openFormats(sides.old);

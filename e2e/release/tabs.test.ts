@@ -3,10 +3,10 @@ import { DispatchError, Dispatcher, service } from "isodispatch";
 import { httpInbound } from "isodispatch/server";
 import type { Page } from "playwright-core";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { unique } from "../suite/check.ts";
-import { chromiumPath, installChromium } from "../support/browser.ts";
-import { lacks } from "../support/programs.ts";
-import { freeze } from "../support/tabs.ts";
+import { unique } from "../behaviour/check.ts";
+import { chromiumPath, installChromium } from "../harness/browser.ts";
+import { lacks } from "../harness/programs.ts";
+import { freeze } from "../tabs/tabs.ts";
 import { useOrigin } from "./origin.ts";
 import { bothWays, describeReleases } from "./sides.ts";
 

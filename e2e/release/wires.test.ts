@@ -1,13 +1,13 @@
 // The release's own behaviour suite, with one end on the release and the other on today's package.
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { root } from "../support/bundle.ts";
+import { root } from "../harness/bundle.ts";
 import { bothWays, describeReleases, type Side } from "./sides.ts";
 
 const load = (side: Side) =>
   side.load(
     ...["", "/fetch", "/hono", "/port", "/server", "/websocket"].map((path) => `isodispatch${path}`),
     ...["cases", "services"].map((name) => `adapters/testing/suite/${name}.ts`),
-    ...["entities", "entity-cases", "proto-cases", "proto-service"].map((name) => `e2e/suite/${name}.ts`),
+    ...["entities", "entity-cases", "proto-cases", "proto-service"].map((name) => `e2e/behaviour/${name}.ts`),
     "e2e/formats/wire.ts",
   );
 

@@ -1,5 +1,5 @@
 // An entity that lists the calls applied to it, so that its last state tells what was lost, repeated or reordered.
-import type { Random } from "../support/random.ts";
+import type { Random } from "../harness/random.ts";
 import type { Call } from "./calls.ts";
 import type { Disk } from "./disk.ts";
 import type { Host } from "./host.ts";

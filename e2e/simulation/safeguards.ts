@@ -17,7 +17,7 @@ const edits = {
 
 export type Broken = keyof typeof edits;
 
-const whole = await loader(`${import.meta.dirname}/product.ts`);
+const whole = await loader(`${import.meta.dirname}/product.fixture.ts`);
 const built = new Map<Broken, Promise<typeof whole>>();
 
 export { whole as loadProduct };
@@ -25,6 +25,6 @@ export { whole as loadProduct };
 /** Loads copies of the product that lack one safeguard. */
 export function productWithout(broken: Broken): Promise<typeof whole> {
   if (!edits[broken]) throw new Error(`BREAK takes one of ${Object.keys(edits).join(", ")}`);
-  if (!built.has(broken)) built.set(broken, loader(`${import.meta.dirname}/product.ts`, edits[broken]));
+  if (!built.has(broken)) built.set(broken, loader(`${import.meta.dirname}/product.fixture.ts`, edits[broken]));
   return built.get(broken);
 }

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { setImmediate as microtasksDone } from "node:timers/promises";
-import { Random } from "../support/random.ts";
+import { Random } from "../harness/random.ts";
 
 export interface Task {
   at: number;

@@ -1,8 +1,8 @@
 import { client, Dispatcher, entity, service } from "isodispatch";
 import { expect, onTestFinished, test } from "vitest";
 import { coded, tick } from "../../src/test-support.ts";
-import { bundle } from "../support/bundle.ts";
-import { startWorkerd } from "../support/servers.ts";
+import { bundle } from "../harness/bundle.ts";
+import { startWorkerd } from "../harness/servers.ts";
 import { dial, serve, startLink } from "./setup.ts";
 
 const soon = { timeout: 40_000 };

@@ -8,8 +8,8 @@ import { acceptWebSockets } from "isodispatch/websocket";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
 import { coded } from "../../src/test-support.ts";
-import { bundle } from "../support/bundle.ts";
-import { runScript, serverOf, startWorkerd, stopProcess } from "../support/servers.ts";
+import { bundle } from "../harness/bundle.ts";
+import { runScript, serverOf, startWorkerd, stopProcess } from "../harness/servers.ts";
 import { dial, serve, startLink } from "./setup.ts";
 
 const soon = { timeout: 20_000 };

@@ -4,7 +4,7 @@ import { Dispatcher, openChannel, service } from "isodispatch";
 import { portInbound } from "isodispatch/port";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { coded } from "../../src/test-support.ts";
-import { bundle } from "../support/bundle.ts";
+import { bundle } from "../harness/bundle.ts";
 import { serve } from "./setup.ts";
 
 let script: string;

@@ -4,11 +4,11 @@ import { honoContext } from "isodispatch/hono";
 import { httpInbound } from "isodispatch/server";
 import type { Page } from "playwright-core";
 import { beforeEach, expect, onTestFinished } from "vitest";
+import { unique } from "../behaviour/check.ts";
+import { bundle } from "../harness/bundle.ts";
 import { useOrigin } from "../release/origin.ts";
 import type { Side } from "../release/sides.ts";
-import { unique } from "../suite/check.ts";
-import { bundle } from "../support/bundle.ts";
-import type { Tab } from "../support/tabs.ts";
+import type { Tab } from "./tabs.ts";
 
 const fixture = join(import.meta.dirname, "app.fixture.ts");
 let code: Promise<string> | undefined;

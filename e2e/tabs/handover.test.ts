@@ -1,10 +1,10 @@
 // Which tab leads, and what becomes of accepted sends when that changes in good order.
 import { describe, expect, test } from "vitest";
+import { chromiumPath, installChromium } from "../harness/browser.ts";
+import { lacks } from "../harness/programs.ts";
 import { describeReleases } from "../release/sides.ts";
-import { chromiumPath, installChromium } from "../support/browser.ts";
-import { lacks } from "../support/programs.ts";
-import { freeze, type Tab } from "../support/tabs.ts";
 import { seen, useGroup } from "./group.ts";
+import { freeze, type Tab } from "./tabs.ts";
 
 const lacksChromium = lacks(chromiumPath, "handovers between tabs", installChromium);
 const leads = (tab: Tab) => seen(tab, "tabs.isLeader").toBe(true);

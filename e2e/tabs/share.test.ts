@@ -1,10 +1,10 @@
 // A shared socket when the user changes, and the errors of a shared outbound.
 import { describe, expect, test } from "vitest";
+import { chromiumPath, installChromium } from "../harness/browser.ts";
+import { lacks } from "../harness/programs.ts";
 import { describeReleases } from "../release/sides.ts";
-import { chromiumPath, installChromium } from "../support/browser.ts";
-import { lacks } from "../support/programs.ts";
-import { freeze, type Tab } from "../support/tabs.ts";
 import { seen, serveUsers, useGroup } from "./group.ts";
+import { freeze, type Tab } from "./tabs.ts";
 
 const lacksChromium = lacks(chromiumPath, "shared outbounds", installChromium);
 const signIn = (tab: Tab, user: string) => tab.evaluate(`document.cookie = "user=${user}", document.cookie`);

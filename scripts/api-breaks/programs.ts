@@ -10,7 +10,7 @@ export async function typeErrorsIn(tree: string): Promise<string[]> {
   const { pages, examplesOf } = await import(pathToFileURL(join(tree, "e2e/docs/pages.ts")).href);
   const scratch = mkdtempSync(join(tree, "examples-"));
   try {
-    // The same layout as in e2e/docs.test.ts: a folder for each page, and the page's line numbers.
+    // The same layout as in e2e/docs/docs.test.ts: a folder for each page, and the page's line numbers.
     for (const { page, line, language, code, given } of pages.flatMap(examplesOf)) {
       if (!/^(ts|typescript)$/.test(language)) continue;
       const folder = join(scratch, page);

@@ -1,0 +1,4 @@
+import { createApp, host } from "./app.ts";
+import { suiteDispatcher } from "./services.ts";
+
+export default createApp(suiteDispatcher({ services: [host] }));

@@ -1,0 +1,23 @@
+// npm run soak -- scaling [transport]
+import { execFileSync } from "node:child_process";
+import { join } from "node:path";
+import { transports } from "./endurance.ts";
+
+/** Tenfold, with room in time for caches and collections. Quadratic work would give a hundred. */
+const mostGrowth = { time: 20, memory: 12 };
+
+// A queue holds no call open.
+const all = transports.filter((name) => name !== "redis");
+const [asked] = process.argv.slice(2);
+if (asked && !all.includes(asked)) throw new Error(`no transport "${asked}"; there are ${all.join(", ")}`);
+const runs = (asked ? [asked] : all).flatMap((name) => ["payload", "concurrency"].map((what) => [what, name]));
+
+for (const args of [["procedures"], ...runs]) {
+  const script = join(import.meta.dirname, "scale.fixture.ts");
+  const { cpuMs, bytes } = JSON.parse(execFileSync(process.execPath, ["--expose-gc", script, ...args]).toString());
+  const [time, memory] = [cpuMs, bytes].map(([usual, tenfold]) => tenfold / usual);
+  const passed = memory > 1 && time <= mostGrowth.time && memory <= mostGrowth.memory;
+  const figures = `time x${time.toFixed(1)} from ${cpuMs[0].toFixed(1)} ms, memory x${memory.toFixed(1)} from ${bytes[0]} bytes`;
+  console.log(passed ? "PASS" : "FAIL", `${args.join(" ")}: ${figures}`);
+  if (!passed) process.exitCode = 1;
+}

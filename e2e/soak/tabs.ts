@@ -1,3 +1,0 @@
-import { tabChaos } from "../support/tab-chaos.ts";
-
-console.log(await tabChaos({ increments: 10_000, faults: 33, seed: Number(process.env.SEED ?? 1) }));
