@@ -2,7 +2,7 @@ export type { Channel } from "./channel/channel.ts";
 export { type Connection, type OpenChannelOptions, openChannel } from "./channel/connection.ts";
 export type { ChannelOptions } from "./channel/session.ts";
 export type { Compressor } from "./compression/compressor.ts";
-export { Context, type ContextKey, type ContextOptions, contextKey } from "./core/context.ts";
+export { Context, type ContextOptions } from "./core/context.ts";
 export {
   type CallKind,
   createDest,
@@ -16,6 +16,7 @@ export {
 } from "./core/dest.ts";
 export { DispatchError, type DispatchErrorOptions, type ErrorCode, errorCodes } from "./core/errors.ts";
 export { type HeaderInit, HeaderMap, type HeaderSource } from "./core/header-map.ts";
+export { type ContextKey, contextKey } from "./core/keys.ts";
 export type { Limits } from "./core/limits.ts";
 export { type CallDetails, createMessage, type Message, type Reply, type StreamItem } from "./core/message.ts";
 export { type Lock, Mutex, type MutexOptions } from "./core/mutex.ts";

@@ -1,11 +1,12 @@
-import type { Hono } from "hono";
 import type { Context } from "../../src/core/context.ts";
 import { DispatchError } from "../../src/core/errors.ts";
 import { Dispatcher } from "../../src/dispatcher/dispatcher.ts";
+import { toResponse } from "../../src/http/exchange.ts";
+import { type HttpServer, httpServer } from "../../src/http/server.ts";
+import { fromFetchEvent } from "../../src/http/web-request.ts";
 import type { DeadLetter } from "../../src/queue/queue.ts";
 import { client } from "../../src/service/client.ts";
 import { service } from "../../src/service/service.ts";
-import { toHono } from "../hono/to-hono.ts";
 import { DeadLetterTable, type Page, type PageRequest } from "./dead-letter-table.ts";
 import type { DurableNamespace, DurableState } from "./host.ts";
 import { durableObjectOutbound } from "./outbound.ts";
@@ -26,16 +27,15 @@ function lettersService(table: DeadLetterTable) {
 
 /** The Durable Object class that keeps dead letters, one object for each queue. Export it from the Worker. */
 export class DeadLetterObject {
-  readonly #http: Hono;
+  readonly #http: HttpServer;
 
   constructor(state: DurableState) {
-    this.#http = toHono(
-      new Dispatcher({ name, limits, services: [lettersService(new DeadLetterTable(state.storage))] }),
-    );
+    const services = [lettersService(new DeadLetterTable(state.storage))];
+    this.#http = httpServer(new Dispatcher({ name, limits, services }), {});
   }
 
   async fetch(request: Request): Promise<Response> {
-    return this.#http.fetch(request);
+    return toResponse(await this.#http(fromFetchEvent({ request })));
   }
 }
 

@@ -1,9 +1,10 @@
-import type { ExecutionContext, Hono } from "hono";
 import { type Middleware, withMiddleware } from "../../src/core/dest.ts";
 import { DispatchError } from "../../src/core/errors.ts";
 import { Dispatcher, type DispatcherOptions } from "../../src/dispatcher/dispatcher.ts";
+import { toResponse } from "../../src/http/exchange.ts";
+import { type HttpServer, httpServer } from "../../src/http/server.ts";
+import { fromFetchEvent } from "../../src/http/web-request.ts";
 import { checkOptions } from "../../src/setup/options.ts";
-import { toHono } from "../hono/to-hono.ts";
 import { addressGuard } from "./address.ts";
 import { envKey } from "./env.ts";
 import { HibernatingSockets } from "./hibernation.ts";
@@ -48,7 +49,7 @@ export function durableEntities(
     readonly #state: DurableState;
     readonly #env: unknown;
     readonly #store: SqliteStore;
-    readonly #http: Hono;
+    readonly #http: HttpServer;
     readonly #sockets: HibernatingSockets;
 
     constructor(state: DurableState, env: unknown) {
@@ -64,14 +65,13 @@ export function durableEntities(
       this.#store = new SqliteStore(state.storage, guard);
       const succession = new Succession(this.#store, heartbeat ?? 5000, (error) => this.#sockets.dropAll(error));
       const dest = withMiddleware(new Dispatcher({ ...settings, store: this.#store }), [admit]);
-      this.#http = toHono(dest, { heartbeat });
+      this.#http = httpServer(dest, { heartbeat });
       this.#sockets = new HibernatingSockets(state, dest, heartbeat);
     }
 
     async fetch(request: Request): Promise<Response> {
       if (request.headers.get("upgrade")?.toLowerCase() === "websocket") return this.#sockets.accept(request);
-      // Of an execution context, only waitUntil is used.
-      return this.#http.fetch(request, this.#env, this.#state as unknown as ExecutionContext);
+      return toResponse(await this.#http(fromFetchEvent({ request, env: this.#env, execution: this.#state })));
     }
 
     alarm(): Promise<void> {

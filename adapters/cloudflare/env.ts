@@ -1,17 +1,17 @@
-import { type Context, type ContextKey, packageKey } from "../../src/core/context.ts";
+import type { Context } from "../../src/core/context.ts";
 import { DispatchError } from "../../src/core/errors.ts";
-import { honoContext } from "../hono/host.ts";
+import { type ContextKey, packageKey } from "../../src/core/keys.ts";
+import { honoKey } from "../hono/host.ts";
 
 export const envKey: ContextKey<unknown> = /* @__PURE__ */ packageKey("env");
 
 /** The bindings of the Durable Object, or of the Worker's request or queue batch, that a call runs in. */
 export function workerEnv<Env = Record<string, unknown>>(ctx: Context): Env {
-  try {
-    return (ctx.get(envKey) ?? honoContext(ctx).env) as Env;
-  } catch {
-    throw new DispatchError(
-      "failed-precondition",
-      "this call has no bindings: it came through none of Hono, a Durable Object and queueHandler; pass a handler's { ctx }, or the binding in place of its name",
-    );
-  }
+  const own = ctx.get(envKey);
+  const c = ctx.get(honoKey);
+  if (own ?? c) return (own ?? c?.env) as Env;
+  throw new DispatchError(
+    "failed-precondition",
+    "this call has no bindings: it came through none of Hono, a Durable Object and queueHandler; pass a handler's { ctx }, or the binding in place of its name",
+  );
 }

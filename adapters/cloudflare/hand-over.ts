@@ -1,8 +1,8 @@
 import type { Env, Context as HonoContext } from "hono";
 import { DispatchError, notDelivered } from "../../src/core/errors.ts";
+import { errorResponse } from "../../src/http/exchange.ts";
 import { escapeHeader } from "../../src/http/header-text.ts";
 import { checkOrigins } from "../../src/setup/origins.ts";
-import { errorResponse } from "../hono/response.ts";
 import { admitUpgrade } from "../websocket/admit.ts";
 import type { DurableNamespace } from "./host.ts";
 import { objectFinder, objectUrl } from "./namespace.ts";

@@ -1,6 +1,7 @@
 // What the Worker learned at the upgrade, on its way to each call of that socket.
-import { type Context, type ContextKey, packageKey } from "../../src/core/context.ts";
+import type { Context } from "../../src/core/context.ts";
 import { DispatchError } from "../../src/core/errors.ts";
+import { type ContextKey, packageKey } from "../../src/core/keys.ts";
 import { Sink } from "../../src/core/sink.ts";
 
 export const socketDataHeader = "isodispatch-socket-data";

@@ -1,4 +1,5 @@
 import type { Context } from "../../src/core/context.ts";
+import { isClosed } from "../../src/core/context.ts";
 import { type DispatchError, messageOf, notDelivered, outcomeUnknown } from "../../src/core/errors.ts";
 import type { SqliteStore } from "./store.ts";
 
@@ -29,7 +30,7 @@ export class Succession {
 
   /** With no stream there is no timer, so the object may hibernate. */
   #tick(): void {
-    for (const ctx of this.#streams) if (ctx.closed || ctx.cancelled) this.#streams.delete(ctx);
+    for (const ctx of this.#streams) if (isClosed(ctx) || ctx.cancelled) this.#streams.delete(ctx);
     if (this.#streams.size > 0) return void this.#check();
     if (this.#timer !== undefined) clearInterval(this.#timer);
     this.#timer = undefined;
@@ -49,7 +50,7 @@ export class Succession {
 
   #endStreams(story: string): DispatchError {
     const error = outcomeUnknown(story);
-    for (const ctx of this.#streams) if (!ctx.closed) ctx.cancel(error);
+    for (const ctx of this.#streams) if (!isClosed(ctx)) ctx.cancel(error);
     this.#streams.clear();
     return error;
   }

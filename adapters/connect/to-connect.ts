@@ -79,7 +79,9 @@ export function toConnect(dispatcher: Dispatcher, options: ToConnectOptions = {}
     const kind = method.methodKind !== "unary" ? "stream" : isOneway(method) ? "oneway" : "unary";
     let ctx: Context | undefined;
     try {
-      const parent = requestContext(c, timeoutOf(request, dialect) ?? (kind === "stream" ? undefined : timeout));
+      const parent = requestContext(c, {
+        timeout: timeoutOf(request, dialect) ?? (kind === "stream" ? undefined : timeout),
+      });
       ctx = new Context({ parent, signal: request.signal });
       const call = callOf(request, dialect, target);
       parseBaggage(request.headers.get("baggage") ?? "", ctx.baggage);

@@ -1,7 +1,7 @@
 import { Context } from "../../src/core/context.ts";
 import { type CallKind, callKinds, type Dest } from "../../src/core/dest.ts";
 import { messageOf } from "../../src/core/errors.ts";
-import type { Mutex } from "../../src/core/mutex.ts";
+import { contended, type Mutex } from "../../src/core/mutex.ts";
 import type { Dispatcher } from "../../src/dispatcher/dispatcher.ts";
 import type { DispatcherState } from "../../src/dispatcher/lifecycle.ts";
 import type { Queue, QueueStatus } from "../../src/queue/queue.ts";
@@ -50,16 +50,15 @@ function proceduresOf(routes: readonly Route[]): Introspection["procedures"] {
 }
 
 function describeCaller(ctx: Context | undefined): string {
-  const call = ctx?.callIfAny;
+  const call = ctx?.scope?.call;
   return call ? `${call.service}.${call.procedure} from ${call.caller}` : "code outside a call";
 }
 
 function locksOf(contexts: Iterable<Context>, given: readonly Mutex[]): Introspection["locks"] {
-  const met = [...contexts].flatMap((ctx) => [
-    ...(ctx.locks ?? []).map(({ mutex }) => mutex),
-    ...(ctx.waitedFor?.locked ? [ctx.waitedFor] : []),
-  ]);
-  return [...new Set([...given, ...met])].map((mutex) => {
+  const running = new Set<Context | undefined>(contexts);
+  const held = [...running].flatMap((ctx) => (ctx?.locks ?? []).map(({ mutex }) => mutex));
+  const awaited = [...contended].filter((mutex) => [...mutex.line()].some((ctx) => running.has(ctx)));
+  return [...new Set([...given, ...held, ...awaited])].map((mutex) => {
     const line: string[] = [];
     for (const ctx of mutex.line()) if (line.push(describeCaller(ctx)) > waitersShown) break;
     return { name: mutex.name, holder: line[0], waiting: mutex.waiting, waiters: line.slice(1) };

@@ -14,7 +14,7 @@ export class Responder {
   readonly #link: Link;
   readonly #work: Work;
   /** Every request runs under this, so that the end of the link cancels them all. */
-  readonly #root = new Context();
+  readonly #root: Context;
   readonly #tagged = new Map<number, Context>();
   readonly #unanswered = new Set<Promise<void>>();
   #line: Promise<void> = Promise.resolve();
@@ -24,7 +24,7 @@ export class Responder {
   constructor(channel: Channel, work: Work) {
     this.#link = new Link(channel, (why) => this.#root.cancel(new DispatchError("cancelled", why)));
     this.#work = work;
-    this.#root.owner = work;
+    this.#root = new Context({ scope: { owner: work } });
   }
 
   listen(site: Site): void {

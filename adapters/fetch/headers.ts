@@ -1,4 +1,5 @@
 import type { Context } from "../../src/core/context.ts";
+import { unsent } from "../../src/core/departure.ts";
 import { type DispatchError, notDelivered } from "../../src/core/errors.ts";
 import { type HeaderMap, type HeaderSource, resolveHeaders } from "../../src/core/header-map.ts";
 import { checkHeaderSize, type Limits } from "../../src/core/limits.ts";
@@ -23,17 +24,8 @@ export async function outboundHeaders(
   limits: Limits,
   keepsAll: boolean,
 ): Promise<HeaderMap> {
-  // The context that holds the timer is the one that explains the deadline.
-  let owner = ctx;
-  while (owner.deadline !== undefined && owner.parent?.deadline === owner.deadline) owner = owner.parent;
   unfinished ??= notDelivered("the headers function has not finished");
-  owner.stuckOn = unfinished;
-  let headers: HeaderMap;
-  try {
-    headers = await resolveHeaders(source);
-  } finally {
-    if (owner.stuckOn === unfinished) owner.stuckOn = undefined;
-  }
+  const headers = await unsent(ctx, resolveHeaders(source), unfinished);
   ctx.throwIfCancelled();
   checkHeaderSize(limits, headers);
 

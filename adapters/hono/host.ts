@@ -1,17 +1,9 @@
-import type { Env, Context as HonoContext } from "hono";
-import { Context, type ContextKey, packageKey } from "../../src/core/context.ts";
-import { DispatchError } from "../../src/core/errors.ts";
+import type { Context as HonoContext } from "hono";
+import { Context, type ContextOptions } from "../../src/core/context.ts";
+import { type ContextKey, packageKey } from "../../src/core/keys.ts";
 import { LingeringWork } from "./wait-until.ts";
 
-const honoKey: ContextKey<HonoContext | undefined> = /* @__PURE__ */ packageKey("hono");
-
-/** Hono's context for the request that brought a call: `honoContext<{ Bindings: Env }>(ctx).env` has a Worker's bindings. */
-export function honoContext<E extends Env = Env>(ctx: Context): HonoContext<E> {
-  const c = ctx.get(honoKey);
-  if (!c)
-    throw new DispatchError("failed-precondition", "this call did not come through Hono, so it has no Hono context");
-  return c as unknown as HonoContext<E>;
-}
+export const honoKey: ContextKey<HonoContext | undefined> = /* @__PURE__ */ packageKey("hono");
 
 interface Execution {
   waitUntil(work: Promise<unknown>): void;
@@ -37,13 +29,13 @@ function executionOf(c: HonoContext): Execution | undefined {
 }
 
 /** The root context of the calls that a request brings. */
-export function requestContext(c: HonoContext, timeout?: number): Context {
+export function requestContext(c: HonoContext, options?: ContextOptions): Context {
   const execution = executionOf(c);
-  if (!execution) return new Context({ timeout }).set(honoKey, c);
-  // A Durable Object passes its state, and its work has no time limit.
+  if (!execution) return new Context(options).set(honoKey, c);
+  // Hono inside a Durable Object is given its state, and there work has no time limit.
   const isLimited = runtime === "workers" && !("storage" in execution);
   const request: Context = new Context({
-    timeout,
+    ...options,
     waitUntil(work, ctx = request) {
       execution.waitUntil(work);
       lingering?.add(work, ctx);

@@ -1,6 +1,8 @@
 // What a request meets on its way through Hono: middleware before and after our route, and the server under it.
+
 import type { Context as HonoContext } from "hono";
 import type { Context } from "../../src/core/context.ts";
+import { isClosed } from "../../src/core/context.ts";
 import { DispatchError } from "../../src/core/errors.ts";
 
 /** The request, with a body to read even if middleware has read it. */
@@ -76,7 +78,7 @@ export async function throughHono(c: HonoContext, answer: () => Promise<Response
 export function reportLateHeaders(c: HonoContext, ctx: Context): void {
   const { header } = c;
   const value: typeof header = (name: string, text?: string, options?: { append?: boolean }) => {
-    if (ctx.closed || !c.finalized || !c.res.body?.locked) return header(name, text, options);
+    if (isClosed(ctx) || !c.finalized || !c.res.body?.locked) return header(name, text, options);
     console.error(
       `isodispatch: the header ${name} was set after the head of a stream or batch had been sent, and is lost; set it in a call of its own`,
     );

@@ -7,11 +7,3 @@ export function pathNames({ req }: HonoContext): [first: string, second: string]
   const [first = "", second = ""] = req.path.replace(/\/$/, "").split("/").slice(-2).map(decodeLoosely);
   return [first, second];
 }
-
-export function queryValue({ req }: HonoContext, name: string): string | undefined {
-  try {
-    return req.query(name);
-  } catch {
-    return new URL(req.url).searchParams.get(name) ?? undefined;
-  }
-}

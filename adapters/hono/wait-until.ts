@@ -1,4 +1,5 @@
 import type { Context } from "../../src/core/context.ts";
+import { isClosed, report } from "../../src/core/context.ts";
 import { DispatchError } from "../../src/core/errors.ts";
 
 /** Cloudflare allows 30 s. The rest is for the error hook to send its report. */
@@ -40,8 +41,8 @@ export class LingeringWork {
 
   /** The response waits for every live context under the request's. A oneway handler's is not under it. */
   #holdsResponse(ctx: Context): boolean {
-    if (this.#isSocket) return !this.#request.closed;
-    for (let at: Context | undefined = ctx; at && !at.closed; at = at.parent)
+    if (this.#isSocket) return !isClosed(this.#request);
+    for (let at: Context | undefined = ctx; at && !isClosed(at); at = at.parent)
       if (at === this.#request) return !ctx.cancelled;
     return false;
   }
@@ -51,9 +52,10 @@ export class LingeringWork {
     if (contexts.some((ctx) => this.#holdsResponse(ctx))) this.#openAt = Date.now();
     if (Date.now() - this.#openAt < warnAfter) return;
     for (const work of this.#pending.keys()) this.#remove(work);
-    const oneForEachCall = new Map(contexts.map((ctx) => [ctx.callIfAny, ctx]));
+    const oneForEachCall = new Map(contexts.map((ctx) => [ctx.scope?.call, ctx]));
     for (const ctx of oneForEachCall.values()) {
-      ctx.report(
+      report(
+        ctx,
         new DispatchError(
           "deadline-exceeded",
           "this work is still running, and Cloudflare will end it 30 s after its Worker's response; send longer work through a queue, with queueOutbound",

@@ -7,10 +7,11 @@ import {
   type TracerProvider,
   trace,
 } from "@opentelemetry/api";
-import { Context, type ContextKey, contextKey } from "../../src/core/context.ts";
+import { Context } from "../../src/core/context.ts";
 import type { CallKind, Direction, Middleware } from "../../src/core/dest.ts";
 import type { DispatchError } from "../../src/core/errors.ts";
 import { isServerFault } from "../../src/core/faults.ts";
+import { type ContextKey, contextKey } from "../../src/core/keys.ts";
 import type { Message, Reply } from "../../src/core/message.ts";
 import { observe } from "../../src/core/observe.ts";
 import { readTraceHeaders, withTraceHeaders } from "./w3c.ts";

@@ -1,4 +1,4 @@
-import { Context } from "../../src/core/context.ts";
+import { Context, isClosed } from "../../src/core/context.ts";
 
 /** The scope of one delivery. It knows which of the handlers under it, in this process, still run. */
 export class DeliveryScope {
@@ -11,7 +11,7 @@ export class DeliveryScope {
 
   /** Whether a handler was told to stop and has not. Its context is closed only when it has really ended. */
   get isOverrun(): boolean {
-    for (const ctx of this.#work.values()) if (!ctx.closed && ctx.cancelled) return true;
+    for (const ctx of this.#work.values()) if (!isClosed(ctx) && ctx.cancelled) return true;
     return false;
   }
 

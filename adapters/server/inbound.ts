@@ -5,9 +5,9 @@ import { DispatchError, notDelivered, toDispatchError } from "../../src/core/err
 import { andThen } from "../../src/core/eventually.ts";
 import { resolveLimits } from "../../src/core/limits.ts";
 import type { Inbound } from "../../src/core/transport.ts";
+import { errorResponse } from "../../src/http/exchange.ts";
 import { endingResumableStreams } from "../../src/serving/resumable-streams.ts";
 import { type ToHonoOptions, toHono } from "../hono/index.ts";
-import { errorResponse } from "../hono/response.ts";
 import type { ConnectionRegistry } from "../websocket/accept.ts";
 import { acceptWebSockets, type WebSocketServerOptions } from "../websocket/index.ts";
 import { type FetchApp, type Listener, listen } from "./listen.ts";

@@ -1,5 +1,6 @@
 import type { Session } from "../../src/channel/session.ts";
 import { Context } from "../../src/core/context.ts";
+import { unsent } from "../../src/core/departure.ts";
 import { type CallKind, cannotCarry, createDest, type Dest, invoke } from "../../src/core/dest.ts";
 import { amendError, DispatchError, notDelivered, outcomeUnknown, quote } from "../../src/core/errors.ts";
 import { watchItems } from "../../src/core/items.ts";
@@ -22,17 +23,6 @@ export interface View {
 
 function isUnavailable(error: unknown): error is DispatchError {
   return error instanceof DispatchError && error.code === "unavailable";
-}
-
-/** Waits for what keeps a call from leaving. If its deadline passes meanwhile, the error has `why` as its cause. */
-export function unsent<T>(ctx: Context, wait: Promise<T>, why: DispatchError): Promise<T> {
-  // The timer belongs to the highest context that has this deadline.
-  let owner = ctx;
-  while (owner.deadline !== undefined && owner.parent?.deadline === owner.deadline) owner = owner.parent;
-  owner.stuckOn = why;
-  return wait.finally(() => {
-    owner.stuckOn = undefined;
-  });
 }
 
 /** Reaches whichever tab leads, and follows a handover as far as that is safe. */

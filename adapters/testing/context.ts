@@ -4,6 +4,8 @@ import { type CallDetails, createMessage } from "../../src/core/message.ts";
 import type { EntityContext } from "../../src/entity/entity.ts";
 import { fail } from "../../src/service/declared-errors.ts";
 import type { ErrorSchemas, Failing } from "../../src/service/procedure.ts";
+import { scopeOf } from "../../src/serving/call-scope.ts";
+import { extend } from "../../src/serving/extend.ts";
 
 /** The details that `ctx.call` shows, and how the context begins. */
 export interface TestContextOptions extends Partial<Omit<CallDetails, "headers">>, Omit<ContextOptions, "call"> {
@@ -28,10 +30,10 @@ export function testContext(options: TestContextOptions & { state?: unknown } = 
   const isEntity = "state" in options;
   const address = details.address ?? (isEntity ? "test" : undefined);
   const call = createMessage({ service: "test", procedure: "test", encoding: "superjson", ...details, address });
-  const ctx = Object.assign(new Context({ parent, timeout, signal, baggage, waitUntil, call }), { fail });
-  ctx.servedWith = "test";
+  const ctx = extend(new Context({ parent, timeout, signal, baggage, waitUntil, call }), { fail });
+  scopeOf(ctx).served = "test";
   if (!isEntity) return ctx;
-  const entity = Object.assign(ctx, {
+  const entity = extend(ctx, {
     state,
     address,
     isDeleted: false,

@@ -6,6 +6,7 @@ import { Sink } from "../../src/core/sink.ts";
 import { unsendableResult } from "../../src/service/bind.ts";
 import { fail } from "../../src/service/declared-errors.ts";
 import type { RouteSource } from "../../src/service/routes.ts";
+import { extend } from "../../src/serving/extend.ts";
 import type { Serve } from "../../src/serving/serve.ts";
 import type { Part, ThriftMethod, ThriftService } from "./descriptors.ts";
 import { beginMessage, EnvelopeType, exceptionOf, messagesOf, openMessage, successKey } from "./envelope.ts";
@@ -38,7 +39,7 @@ function bindMethod(
         reason: "procedure-not-implemented",
       });
     try {
-      return { [successKey]: await handler(args, Object.assign(ctx, { fail })) };
+      return { [successKey]: await handler(args, extend(ctx, { fail })) };
     } catch (error) {
       const declared =
         error instanceof DispatchError &&

@@ -1,7 +1,8 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import type { ProcedureOptions } from "../service/procedure.ts";
+
 import { DispatchError } from "./errors.ts";
 import { HeaderMap } from "./header-map.ts";
+import { type ContextKey, packageKey } from "./keys.ts";
 import type { CallDetails } from "./message.ts";
 import type { Lock, Mutex } from "./mutex.ts";
 
@@ -10,27 +11,6 @@ export const defaultTimeout = 30_000;
 
 /** Timers overflow beyond this and fire at once. */
 export const longestTimeout: number = 2 ** 31 - 1;
-
-/** Names a typed value on a context. */
-export interface ContextKey<T> {
-  readonly name: string;
-  readonly fallback: T;
-  /** @internal Stands for the key, where two objects must name one value. */
-  readonly id?: symbol;
-}
-
-/** Makes a key for `ctx.get` and `ctx.set`. */
-export function contextKey<T>(name: string): ContextKey<T | undefined>;
-/** Makes a key that reads as `fallback` until it is set. */
-export function contextKey<T>(name: string, fallback: T): ContextKey<T>;
-export function contextKey(name: string, fallback?: unknown): ContextKey<unknown> {
-  return { name, fallback };
-}
-
-/** One of our own keys. It is the same in each copy of this package that an application bundles. */
-export function packageKey<T>(name: string): ContextKey<T | undefined> {
-  return { name, fallback: undefined, id: Symbol.for(`isodispatch.${name}`) };
-}
 
 /** How a {@link Context} begins. */
 export interface ContextOptions {
@@ -45,9 +25,13 @@ export interface ContextOptions {
   call?: CallDetails | undefined;
   /** For inbounds on platforms that end work with the response: keeps the given work, of the given context, alive. */
   waitUntil?: ((work: Promise<unknown>, ctx?: Context) => void) | undefined;
+  /** @internal In place of `call`. */
+  scope?: Scope | undefined;
+  /** @internal Asked for a signal only when something listens, since servers make a request's signal on demand. */
+  lateSignal?: (() => AbortSignal | undefined) | undefined;
 }
 
-/** The dispatcher that a context runs under. */
+/** The dispatcher that a call runs under. */
 export interface Owner {
   /** Cancelled when it begins to stop. */
   readonly stopping: Context;
@@ -55,6 +39,19 @@ export interface Owner {
   /** Counts work that a stop must wait for, and may cancel through `ctx`. */
   track(work: Promise<unknown>, ctx: Context): void;
 }
+
+/** The call that a context serves. A handler's context shares it with those under it, and a caller's has none. */
+export interface Scope {
+  readonly call?: CallDetails | undefined;
+  readonly owner?: Owner | undefined;
+  /** The response headers, if any were asked for. */
+  headers?: HeaderMap | undefined;
+}
+
+const waitUntilKey: ContextKey<ContextOptions["waitUntil"]> = /* @__PURE__ */ packageKey("waitUntil");
+
+/** What keeps a call from leaving. Set on the context that owns a deadline, it is the cause of that deadline's error. */
+export const stuckKey: ContextKey<DispatchError | undefined> = /* @__PURE__ */ packageKey("stuck");
 
 /** One of a context's listeners, in a list from the newest to the oldest. A Set would cost more than most calls do. */
 interface Listening {
@@ -72,105 +69,72 @@ interface Listening {
 export class Context {
   /** When the context expires, as `Date.now()` counts. */
   readonly deadline: number | undefined;
-  /** @internal The context that waits for this one. */
-  readonly parent: Context | undefined;
-  /** @internal */
-  owner: Owner | undefined;
-  /** @internal The locks held, oldest first. */
-  locks: Lock[] | undefined;
-  /** @internal The mutex that it last had to wait for. */
-  waitedFor: Mutex | undefined;
-  /** @internal */
-  closed = false;
-  /** @internal */
-  declare onClosed: (() => void) | undefined;
-  /** @internal A client made this for one call and races it, so a Dest need not do either again. */
-  isClientCall = false;
-  /** @internal The response headers, if any were asked for. */
-  ownHeaders: HeaderMap | undefined;
-  /** @internal What keeps its call from leaving, to explain a deadline. */
-  stuckOn: DispatchError | undefined;
-  /** @internal The schemas that its call applies, so that none is applied twice. A test's context applies none. */
-  servedWith: ProcedureOptions | "test" | undefined;
-  #call: CallDetails | undefined;
-  /** The context that has its response headers, unless it has them itself. */
-  #callScope: Context | undefined;
+  /** @internal A plain field, so that a copy made by spreading a handler's context has it. */
+  scope: Scope | undefined;
+  readonly #parent: Context | undefined;
   #valueSource: Context | undefined;
   #values: Map<unknown, unknown> | undefined;
-  #baggage: Map<string, string> | undefined;
+  #baggage: ReadonlyMap<string, string> | undefined;
   #ownsBaggage = false;
-  #waitUntil: ContextOptions["waitUntil"];
+  #locks: Lock[] | undefined;
+  #isClosed = false;
   #source: AbortSignal | undefined;
-  /** @internal Asked for a signal only when something first listens, since servers make a request's signal on demand. */
-  lateSignal: (() => AbortSignal) | undefined;
+  #lateSource: ContextOptions["lateSignal"];
   #error: DispatchError | undefined;
   #newest: Listening | undefined;
   #disarm: (() => void) | undefined;
   #signal: AbortSignal | undefined;
   #unlinkSignal: (() => void) | undefined;
 
-  constructor({ parent, timeout, signal, baggage, call, waitUntil }: ContextOptions = {}) {
-    this.parent = parent;
+  // A parent may belong to a second copy of this package, so its private fields are never read.
+  constructor({ parent, timeout, signal, baggage, call, waitUntil, scope, lateSignal }: ContextOptions = {}) {
+    this.#parent = this.#valueSource = parent;
+    this.scope = scope ?? (call ? { call, owner: parent?.scope?.owner } : parent?.scope);
+    this.#baggage = parent?.baggageIfAny;
+    this.#source = signal;
+    this.#lateSource = lateSignal;
     this.deadline = parent?.deadline;
-    if (parent) this.#inherit(parent);
     if (timeout !== undefined) {
       if (typeof timeout !== "number" || Number.isNaN(timeout)) {
         throw new DispatchError("invalid-argument", `timeout must be a number of milliseconds, not ${timeout}`);
       }
       this.deadline = Math.min(this.deadline ?? Infinity, Date.now() + Math.min(Math.ceil(timeout), longestTimeout));
     }
-    if (call) {
-      this.#call = call;
-      this.servedWith = undefined;
-    }
-    this.#callScope = call ? undefined : parent;
-    if (waitUntil) this.#waitUntil = waitUntil;
+    if (waitUntil) this.set(waitUntilKey, waitUntil);
     if (baggage) for (const [name, value] of Object.entries(baggage)) this.baggage.set(name, String(value));
-    this.#source = signal;
   }
 
-  /** `from` may belong to a second copy of this package, whose private fields this one cannot read. */
-  #inherit(from: Context): void {
-    this.owner = from.owner;
-    this.servedWith = from.servedWith;
-    this.#call = from.callIfAny;
-    this.#valueSource = from;
-    this.#baggage = from.sharedBaggage;
-    this.#waitUntil = from.hostWaitUntil;
+  /** @internal The context that waits for this one. */
+  get parent(): Context | undefined {
+    return this.#parent;
   }
 
-  /** @internal */
-  get sharedBaggage(): Map<string, string> | undefined {
-    return this.#baggage;
-  }
-
-  /** @internal */
-  get hostWaitUntil(): ContextOptions["waitUntil"] {
-    return this.#waitUntil;
+  /** @internal The locks held, oldest first, or `undefined` once it is closed and can hold none. */
+  get locks(): Lock[] | undefined {
+    return this.#isClosed ? undefined : (this.#locks ??= []);
   }
 
   /** A context with this one's baggage and values, free of its deadline, cancellation and locks. */
   detach(options?: Omit<ContextOptions, "parent">): Context {
     const source = new Context({ ...options, parent: this, timeout: undefined });
-    const detached = new Context({ timeout: options?.timeout, signal: options?.signal });
-    detached.#inherit(source);
+    const scope = { ...source.scope, headers: undefined };
+    const detached = new Context({ timeout: options?.timeout, signal: options?.signal, scope });
+    detached.#valueSource = source;
+    detached.#baggage = source.#baggage;
     return detached;
   }
 
   /** The call being handled. It throws outside a handler and inbound middleware. */
   get call(): CallDetails {
-    if (!this.#call) throw new DispatchError("failed-precondition", "ctx.call exists only while a call is handled");
-    return this.#call;
-  }
-
-  /** @internal */
-  get callIfAny(): CallDetails | undefined {
-    return this.#call;
+    const call = this.scope?.call;
+    if (!call) throw new DispatchError("failed-precondition", "ctx.call exists only while a call is handled");
+    return call;
   }
 
   /** Headers to send with the reply or the error. */
   get responseHeaders(): HeaderMap {
-    return this.#callScope?.responseHeaders ?? (this.ownHeaders ??= new HeaderMap());
+    if (!this.scope && this.#parent) return this.#parent.responseHeaders;
+    return ((this.scope ??= {}).headers ??= new HeaderMap());
   }
 
   /** Entries that follow every call made with this context, across every hop. */
@@ -206,16 +170,20 @@ export class Context {
   /** Why the context was cancelled, or `undefined` while it is live. */
   get cancelled(): DispatchError | undefined {
     if (!this.#error) {
-      const inherited = this.parent?.cancelled;
+      const inherited = this.#parent?.cancelled;
       if (inherited) this.cancel(inherited);
-      else if (this.#hasOwnDeadline() && this.timeLeft === 0) this.cancel(deadlineExceeded(this.stuckOn));
+      else if (this.#hasOwnDeadline() && this.timeLeft === 0) this.#expire();
       else if (this.#source?.aborted) this.cancel(this.#source.reason);
     }
     return this.#error;
   }
 
+  #expire(): void {
+    this.cancel(deadlineExceeded(this.#values?.get(stuckKey.id)));
+  }
+
   #hasOwnDeadline(): boolean {
-    return this.deadline !== this.parent?.deadline;
+    return this.deadline !== this.#parent?.deadline;
   }
 
   /** Throws what `cancelled` holds, if anything. */
@@ -230,7 +198,7 @@ export class Context {
       const controller = new AbortController();
       this.#signal = controller.signal;
       this.#unlinkSignal = this.onCancel((error) => controller.abort(error));
-      if (this.closed) this.#unlinkSignal();
+      if (this.#isClosed) this.#unlinkSignal();
     }
     return this.#signal;
   }
@@ -249,7 +217,7 @@ export class Context {
 
   /** Calls `listener` on cancellation, or at once if that is past. Call the result to stop listening. */
   onCancel(listener: (error: DispatchError) => void): () => void {
-    this.#source ??= this.lateSignal?.();
+    this.#source ??= this.#lateSource?.();
     // While armed, the timer and the links keep the error up to date.
     const error = this.#disarm ? this.#error : this.cancelled;
     if (error) {
@@ -277,12 +245,10 @@ export class Context {
 
   #arm(): void {
     const source = this.#source;
-    const timer = this.#hasOwnDeadline()
-      ? setTimeout(() => this.cancel(deadlineExceeded(this.stuckOn)), this.timeLeft)
-      : undefined;
+    const timer = this.#hasOwnDeadline() ? setTimeout(() => this.#expire(), this.timeLeft) : undefined;
     const onAbort = source && (() => this.#source && this.cancel(source.reason));
     if (onAbort) source.addEventListener("abort", onAbort);
-    const unlinkParent = this.parent?.onCancel((error) => this.cancel(error));
+    const unlinkParent = this.#parent?.onCancel((error) => this.cancel(error));
     this.#disarm = () => {
       this.#disarm = undefined;
       if (timer !== undefined) clearTimeout(timer);
@@ -312,19 +278,10 @@ export class Context {
 
   /** Lets `work` outlive the reply: a Worker stays up for it, a stop waits for it, and its failure is reported. */
   waitUntil(work: Promise<unknown>): void {
-    this.keepAlive(work.catch((error) => this.report(error)));
-  }
-
-  /** @internal `work` must not reject. */
-  keepAlive(work: Promise<unknown>): void {
-    this.owner?.track(work, this);
-    this.#waitUntil?.(work, this);
-  }
-
-  /** @internal */
-  report(error: unknown): void {
-    if (this.owner && this.#call) this.owner.report(error, this.#call);
-    else console.error(error);
+    keepAlive(
+      this,
+      work.catch((error) => report(this, error)),
+    );
   }
 
   /** Waits for the mutex, or rejects on cancellation or when the wait would deadlock. */
@@ -334,37 +291,52 @@ export class Context {
 
   /** Frees the lock taken last. */
   release(): void {
-    this.locks?.at(-1)?.release();
+    this.#locks?.at(-1)?.release();
   }
 
   /** Frees every lock, the last taken first. */
   releaseAll(): void {
-    while (this.locks?.length) this.release();
+    while (this.#locks?.length) this.#locks.pop()?.release();
   }
 
   /** Ends the context without cancelling it: frees its locks and lets go of its signals. */
   close(): void {
-    this.closed = true;
-    this.#source = this.lateSignal = undefined;
+    this.#isClosed = true;
+    this.#source = this.#lateSource = undefined;
     // A listener may close the context while its cancellation is still on the way to the signal.
     if (!this.#error) this.#unlinkSignal?.();
     this.releaseAll();
-    this.onClosed?.();
   }
 
   [Symbol.dispose](): void {
     this.close();
   }
 
-  /** @internal Its locks refer back to it, which JSON cannot hold. */
+  /** Only its deadline, since a call's headers may hold credentials. */
   toJSON(): object {
     return { deadline: this.deadline };
   }
 
-  /** @internal Keeps Vue from wrapping it in a Proxy, which has no private fields. */
+  /** With a tag, Vue puts no Proxy around it, which would have none of its private fields. */
   get [Symbol.toStringTag](): string {
     return "Context";
   }
+}
+
+export function isClosed(ctx: Context): boolean {
+  return !ctx.locks;
+}
+
+/** Has the dispatcher and the platform wait for `work`, which must not reject. */
+export function keepAlive(ctx: Context, work: Promise<unknown>): void {
+  ctx.scope?.owner?.track(work, ctx);
+  ctx.get(waitUntilKey)?.(work, ctx);
+}
+
+/** Tells the error hook of the call that `ctx` serves. */
+export function report({ scope }: Context, error: unknown): void {
+  if (scope?.owner && scope.call) scope.owner.report(error, scope.call);
+  else console.error(error);
 }
 
 function deadlineExceeded(cause?: unknown): DispatchError {

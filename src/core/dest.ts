@@ -66,6 +66,9 @@ export function invoke(dest: Dest, kind: CallKind, ctx: Context, message: Messag
   return kind === "oneway" ? dest.send(ctx, message) : dest.stream(ctx, message);
 }
 
+/** The function behind each method that `createDest` has made. */
+const bareHandlers = /* @__PURE__ */ new WeakMap<Invoke, Parameters<typeof createDest>[0]>();
+
 /** A Dest from one function. Its calls get a deadline if they have none, and reject when their context is cancelled. */
 export function createDest(handle: (ctx: Context, message: Message, kind: CallKind) => Promise<Reply>): Dest {
   const guarded = async (parent: Context, message: Message, kind: CallKind): Promise<Reply> => {
@@ -74,15 +77,18 @@ export function createDest(handle: (ctx: Context, message: Message, kind: CallKi
     const ctx = new Context({ parent, timeout: parent.deadline === undefined ? defaultTimeout : undefined });
     return ctx.race(handle(ctx, message, kind)).finally(() => ctx.close());
   };
-  const method =
-    (kind: CallKind): Invoke =>
-    (ctx, message) => {
-      const { isClientCall } = ctx;
-      // The client waits on this Dest alone. Whatever waits on a further one must be told of a cancellation too.
-      ctx.isClientCall = false;
-      return (isClientCall ? handle : guarded)(ctx, message, kind);
-    };
+  const method = (kind: CallKind): Invoke => {
+    const made: Invoke = (ctx, message) => guarded(ctx, message, kind);
+    bareHandlers.set(made, handle);
+    return made;
+  };
   return { call: method("unary"), send: method("oneway"), stream: method("stream") };
+}
+
+/** `invoke` for a client, whose context is for this one call, has a deadline and is raced: `createDest` need do none of that again. */
+export function invokeRaced(dest: Dest, kind: CallKind, ctx: Context, message: Message): Promise<Reply> {
+  const handle = kind !== "stream" && bareHandlers.get(kind === "unary" ? dest.call : dest.send);
+  return handle ? handle(ctx, message, kind) : invoke(dest, kind, ctx, message);
 }
 
 /** Composes middleware around `last`. The first in the list sees the call first. */
@@ -94,10 +100,7 @@ export function compose(middleware: readonly Middleware[], kind: CallKind, direc
 export function withMiddleware<D extends Dest>(dest: D, middleware: readonly Middleware[]): D {
   const around = (kind: CallKind): Invoke => {
     const chain = compose(middleware, kind, "outbound", (ctx, message) => invoke(dest, kind, ctx, message));
-    return async (ctx, message) => {
-      ctx.isClientCall = false;
-      return chain(ctx, message);
-    };
+    return async (ctx, message) => chain(ctx, message);
   };
   const calls: Dest = { call: around("unary"), send: around("oneway"), stream: around("stream") };
   // A spy or a stub on one of the three calls belongs to this Dest, and not to the one that it calls.

@@ -1,4 +1,4 @@
-import type { Context } from "./context.ts";
+import { type Context, isClosed } from "./context.ts";
 import { amendError, DispatchError, quote } from "./errors.ts";
 import { overLimit, resolveLimits } from "./limits.ts";
 
@@ -53,6 +53,9 @@ class Ticket implements Lock {
 
 let unnamed = 0;
 
+/** The mutexes that have waiters, for introspection. */
+export const contended: Set<Mutex> = /* @__PURE__ */ new Set();
+
 /** A first-come, first-served lock. A wait that would deadlock fails at once and names the cycle. */
 export class Mutex {
   readonly name: string;
@@ -87,7 +90,7 @@ export class Mutex {
 
   /** Waits for the lock. With a context, the wait obeys it, and the lock is freed when it closes. */
   lock(ctx?: Context): Promise<Lock> {
-    const refusal = ctx?.cancelled ?? (ctx?.closed ? closedContext() : this.#refusalIfFull());
+    const refusal = ctx?.cancelled ?? (ctx && isClosed(ctx) ? closedContext() : this.#refusalIfFull());
     if (refusal) return Promise.reject(refusal);
     const ticket = new Ticket(this, ctx);
     const held = this.#holder ? this.#wait(ticket) : Promise.resolve(this.#take(ticket));
@@ -128,10 +131,7 @@ export class Mutex {
 
   #take(ticket: Ticket): Ticket {
     this.#holder = ticket;
-    if (ticket.ctx) {
-      ticket.ctx.locks ??= [];
-      ticket.ctx.locks.push(ticket);
-    }
+    ticket.ctx?.locks?.push(ticket);
     return ticket;
   }
 
@@ -146,7 +146,6 @@ export class Mutex {
           lock.waits.add(ticket);
         }
       }
-      if (ticket.ctx) ticket.ctx.waitedFor = this;
       ticket.grant = grant;
       ticket.refuse = refuse;
       this.#enqueue(ticket);
@@ -175,7 +174,7 @@ export class Mutex {
     if (this.#last) this.#last.next = ticket;
     else this.#first = ticket;
     this.#last = ticket;
-    this.#waiting++;
+    if (this.#waiting++ === 0) contended.add(this);
   }
 
   #dequeue(ticket: Ticket): void {
@@ -185,7 +184,7 @@ export class Mutex {
     if (next) next.previous = previous;
     else this.#last = previous;
     ticket.previous = ticket.next = undefined;
-    this.#waiting--;
+    if (--this.#waiting === 0) contended.delete(this);
     ticket.stopListening?.();
     if (ticket.blocks) for (const lock of ticket.blocks) lock.waits?.delete(ticket);
   }
@@ -201,12 +200,14 @@ export class Mutex {
     const ticket = this.#holder;
     if (ticket !== lock) return;
     this.#holder = undefined;
-    ticket.ctx?.locks?.splice(ticket.ctx.locks.lastIndexOf(ticket), 1);
+    const locks = ticket.ctx?.locks;
+    const at = locks?.lastIndexOf(ticket) ?? -1;
+    if (at >= 0) locks?.splice(at, 1);
     ticket.releaseClaim?.();
     for (let next = this.#first; next && !this.#holder; next = this.#first) {
       this.#dequeue(next);
       // Nobody would free a lock given to a context that has ended.
-      if (next.ctx?.closed) next.refuse?.(closedContext());
+      if (next.ctx && isClosed(next.ctx)) next.refuse?.(closedContext());
       else next.grant?.(this.#take(next));
     }
   }
@@ -215,8 +216,8 @@ export class Mutex {
 /** The locks that stay held while `ctx` waits: its own, and those of the call chain that waits for it. */
 function locksAbove(ctx: Context | undefined): Ticket[] | undefined {
   let locks: Ticket[] | undefined;
-  for (let scope = ctx; scope && !scope.closed; scope = scope.parent) {
-    if (scope.locks?.length) locks = [...(locks ?? []), ...(scope.locks as Ticket[])];
+  for (let scope = ctx; scope?.locks; scope = scope.parent) {
+    if (scope.locks.length) locks = [...(locks ?? []), ...(scope.locks as Ticket[])];
   }
   return locks;
 }

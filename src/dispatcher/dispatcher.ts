@@ -1,5 +1,5 @@
 import { tagOf } from "../bytes/bytes.ts";
-import { type Context, type ContextKey, packageKey } from "../core/context.ts";
+import type { Context } from "../core/context.ts";
 import {
   attemptHeader,
   type CallKind,
@@ -13,6 +13,7 @@ import {
 } from "../core/dest.ts";
 import { DispatchError, notDelivered, quote } from "../core/errors.ts";
 import { type Eventually, isThenable } from "../core/eventually.ts";
+import { type ContextKey, packageKey } from "../core/keys.ts";
 import { checkHeaderSize, type Limits, resolveLimits } from "../core/limits.ts";
 import type { CallDetails, Message, Reply } from "../core/message.ts";
 import { aheadOfHandler } from "../core/outage.ts";
@@ -21,7 +22,8 @@ import { client } from "../service/client.ts";
 import type { Client, ClientOptions } from "../service/client-types.ts";
 import type { Route, RouteSource } from "../service/routes.ts";
 import type { AddressBook } from "../serving/address-book.ts";
-import { callContext, runHandler, runScoped, type Serve } from "../serving/serve.ts";
+import { callContext } from "../serving/call-scope.ts";
+import { runHandler, runScoped, type Serve } from "../serving/serve.ts";
 import { type ErrorHook, Work } from "../serving/work.ts";
 import { checkOptions } from "../setup/options.ts";
 import type { EntityStore } from "../store/store.ts";
@@ -225,7 +227,7 @@ export class Dispatcher implements Dest {
     const message = attempt ? { ...given, attempt } : given;
     const { state } = this;
     // A call that is being drained may still need its neighbours.
-    if (state === "stopping" ? parent.owner !== this.#work : state === "stopped" || state === "errored") {
+    if (state === "stopping" ? parent.scope?.owner !== this.#work : state === "stopped" || state === "errored") {
       throw notDelivered(`dispatcher ${quote(this.name)} is ${state}`);
     }
     checkMessageSize(parent, message, this.limits);

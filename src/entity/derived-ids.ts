@@ -23,7 +23,7 @@ export function deriveIds(ctx: Context, parent: Message): void {
   let counts: Map<string, { next: number; failed: number[] }> | undefined;
   ctx.set(callNamerKey, (inner, message, send) => {
     // A service in this process inherits the key. Its calls are its own, as they would be in another process.
-    if (inner.callIfAny !== parent) return send(message);
+    if (inner.scope?.call !== parent) return send(message);
     const identity = identityOf(parent, message);
     counts ??= new Map();
     const alike = counts.get(identity) ?? { next: 0, failed: [] };

@@ -1,7 +1,8 @@
-import { type Context, longestTimeout } from "../core/context.ts";
+import { type Context, longestTimeout, report } from "../core/context.ts";
 import { DispatchError, quote } from "../core/errors.ts";
 import type { Limits } from "../core/limits.ts";
 import type { Message } from "../core/message.ts";
+import { extend } from "../serving/extend.ts";
 import { type LinedServe, type Serve, waitingKey } from "../serving/serve.ts";
 import { askStore, type EntityKey, type EntityStore, nameOf, type StoredEntity } from "../store/store.ts";
 import { Draft } from "./draft.ts";
@@ -89,7 +90,7 @@ export class Home {
     const abandon = (): void => {
       giveUp();
       const message = `${quote(ctx.call.procedure)} of ${nameOf(key)} still ran ${abandonAfter} ms after its call was cancelled (abandonAfter), so it lost the address and can commit nothing; pass ctx.signal to what it waits for`;
-      ctx.report(new DispatchError("aborted", message, { reason: "abandoned" }));
+      report(ctx, new DispatchError("aborted", message, { reason: "abandoned" }));
     };
     const stopListening = ctx.onCancel(() => {
       if (abandonAfter <= longestTimeout) timer = setTimeout(abandon, abandonAfter);
@@ -102,14 +103,17 @@ export class Home {
   }
 
   readonly #equip = (ctx: Context, key: EntityKey, draft: Draft): void => {
-    Object.defineProperty(ctx, "state", {
-      get: () => draft.state,
-      set(state) {
+    extend(ctx, {
+      get state() {
+        return draft.state;
+      },
+      set state(state) {
         draft.state = state;
       },
-      enumerable: true,
+      address: key.address,
+      deleteState: () => draft.delete(),
+      watch: () => this.#watch(ctx, key),
     });
-    Object.assign(ctx, { address: key.address, deleteState: () => draft.delete(), watch: () => this.#watch(ctx, key) });
   };
 
   async *#watch(ctx: Context, key: EntityKey): AsyncGenerator<unknown> {

@@ -2,6 +2,7 @@
 
 import { digestOf } from "../bytes/sha256.ts";
 import type { Context } from "../core/context.ts";
+import { report } from "../core/context.ts";
 import { DispatchError, quote } from "../core/errors.ts";
 import { HeaderMap } from "../core/header-map.ts";
 import type { Message, Reply } from "../core/message.ts";
@@ -34,7 +35,7 @@ export async function recordCall(
   expires: number,
 ): Promise<{ id: string; record: Uint8Array }> {
   const { procedure, encoding } = ctx.call;
-  const headers = [...(ctx.ownHeaders ?? [])];
+  const headers = [...(ctx.scope?.headers ?? [])];
   const head: CallHead = { procedure, encoding, contentType: body.contentType, headers, expires, input };
   return { id, record: await writeRecord(head, body) };
 }
@@ -72,7 +73,7 @@ export function firstReply(
   }
   if (head.input !== undefined && head.input !== call.input) {
     const message = `call id ${id} came to ${nameOf(key)} again with another argument. It got the first reply and was not applied; give each call its own id`;
-    ctx.report(new DispatchError("already-exists", message, { reason: "id-reused" }));
+    report(ctx, new DispatchError("already-exists", message, { reason: "id-reused" }));
   }
   return { body: new Sink(body?.slice(), head.contentType), headers: new HeaderMap(head.headers) };
 }

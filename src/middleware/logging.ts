@@ -1,4 +1,5 @@
 import type { Context } from "../core/context.ts";
+import { report } from "../core/context.ts";
 import type { Middleware } from "../core/dest.ts";
 import { isServerFault } from "../core/faults.ts";
 import { observe } from "../core/observe.ts";
@@ -60,7 +61,7 @@ export function logCalls(logger: Logger, { levels = {}, extract }: LogOptions = 
           );
         } catch (thrown) {
           // A broken logger must not fail the call.
-          ctx.report(thrown);
+          report(ctx, thrown);
         }
       });
     };

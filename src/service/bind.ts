@@ -1,4 +1,4 @@
-import { Context } from "../core/context.ts";
+import { Context, report } from "../core/context.ts";
 import { idempotentHeader } from "../core/dest.ts";
 import { amendError, DispatchError, messageOf, quote, toDispatchError } from "../core/errors.ts";
 import { andThen, type Eventually, isThenable } from "../core/eventually.ts";
@@ -7,6 +7,8 @@ import { checkBodySize, type Limits } from "../core/limits.ts";
 import type { Message, Reply, StreamItem } from "../core/message.ts";
 import { Sink } from "../core/sink.ts";
 import type { Encoding, EncodingInfo } from "../encodings/encoding.ts";
+import { scopeOf } from "../serving/call-scope.ts";
+import { extend } from "../serving/extend.ts";
 import type { Serve } from "../serving/serve.ts";
 import { declaredSchema, fail } from "./declared-errors.ts";
 import { mapItems } from "./map-items.ts";
@@ -24,7 +26,7 @@ export interface Definition {
 
 /** Tells the error hook why a result could not be encoded, and gives the error for the caller. */
 export function unsendableResult(ctx: Context, procedure: string, error: unknown): DispatchError {
-  ctx.report(error);
+  report(ctx, error);
   const isLimit = error instanceof DispatchError && error.code === "resource-exhausted";
   return new DispatchError(
     isLimit ? error.code : "internal",
@@ -87,7 +89,7 @@ export function bindProcedure({ name, handler, options }: Definition, encoding: 
     if (!message.input) return readInput(message.body);
     // An input that is left unread would keep the deadline's timer, and a listener on the connection's context.
     const reading = new Context({ parent: ctx });
-    ctx.onClosed = () => reading.cancel(new DispatchError("cancelled", "the call has ended"));
+    scopeOf(ctx).onEnd = () => reading.cancel(new DispatchError("cancelled", "the call has ended"));
     return watchItems(reading, message.input, { map: (item) => readInput(item.body) });
   };
 
@@ -104,8 +106,8 @@ export function bindProcedure({ name, handler, options }: Definition, encoding: 
       );
     }
     if (options.idempotent) ctx.responseHeaders.set(idempotentHeader, "true");
-    ctx.servedWith = options;
-    if (options.errors) Object.assign(ctx, { fail });
+    scopeOf(ctx).served = options;
+    if (options.errors) extend(ctx, { fail });
     try {
       const result = andThen(readArgument(ctx, message), (input) =>
         andThen(handler(input, ctx), (value) => reply(ctx, value)),

@@ -1,9 +1,10 @@
 import { randomId } from "../bytes/ids.ts";
-import { Context, type ContextKey, defaultTimeout, packageKey } from "../core/context.ts";
-import { type CallKind, type Dest, invoke } from "../core/dest.ts";
+import { Context, defaultTimeout } from "../core/context.ts";
+import { type CallKind, type Dest, invokeRaced } from "../core/dest.ts";
 import { amendError, DispatchError, toDispatchError } from "../core/errors.ts";
 import { HeaderMap, withoutOwnHeaders } from "../core/header-map.ts";
 import { isAsyncIterable, watchItems } from "../core/items.ts";
+import { type ContextKey, packageKey } from "../core/keys.ts";
 import { checkBodySize, type Limits } from "../core/limits.ts";
 import type { Message, Reply } from "../core/message.ts";
 import { noteReceived } from "../core/outage.ts";
@@ -46,7 +47,6 @@ export class Caller {
   async call(kind: "unary" | "oneway", input: unknown, options: CallOptions = {}): Promise<unknown> {
     const inherited = options.ctx?.deadline === undefined ? defaultTimeout : undefined;
     const ctx = this.context(options, options.timeout ?? this.#target.defaults.timeout ?? inherited);
-    ctx.isClientCall = true;
     try {
       const reply = await ctx.race(this.open(ctx, kind, input, options));
       options.onHeaders?.(reply.headers ?? new HeaderMap());
@@ -79,7 +79,7 @@ export class Caller {
       address: this.#entityAddress ?? options.address,
       routingKey: options.routingKey,
       routingDelegate: options.routingDelegate,
-      callerProcedure: ctx.callIfAny?.procedure,
+      callerProcedure: ctx.scope?.call?.procedure,
       id: options.id ?? (isEntity ? randomId() : undefined),
       // An entity applies each id once, so its calls are always safe to repeat.
       idempotent: options.idempotent ?? (isEntity || this.#target.idempotent),
@@ -96,8 +96,8 @@ export class Caller {
     };
     const namer = options.ctx && options.id === undefined && kind !== "stream" && ctx.get(callNamerKey);
     return namer
-      ? namer(ctx, message, async (named) => invoke(dest, kind, ctx, named))
-      : invoke(dest, kind, ctx, message);
+      ? namer(ctx, message, async (named) => invokeRaced(dest, kind, ctx, named))
+      : invokeRaced(dest, kind, ctx, message);
   }
 
   #encode(value: unknown): Sink {

@@ -4,6 +4,8 @@ import type { Context } from "../core/context.ts";
 import { amendError, DispatchError, quote } from "../core/errors.ts";
 import { andThen, type Eventually, isThenable } from "../core/eventually.ts";
 import { isAsyncIterable } from "../core/items.ts";
+import { scopeOf } from "../serving/call-scope.ts";
+import { extend } from "../serving/extend.ts";
 import { declaredSchema, fail } from "./declared-errors.ts";
 import { mapItems } from "./map-items.ts";
 import type { ProcedureOptions } from "./procedure.ts";
@@ -16,8 +18,9 @@ type Handler = (input: unknown, ctx: Context) => unknown;
 export function checkInside(options: ProcedureOptions, handler: Handler): Handler {
   return function (this: unknown, input, ctx) {
     // Unchecked JavaScript may give anything as the context.
-    const served = ctx?.servedWith ?? {};
-    if (served === "test") return handler.call(this, input, ctx);
+    const applied = ctx ? scopeOf(ctx).served : undefined;
+    if (applied === "test") return handler.call(this, input, ctx);
+    const served: ProcedureOptions = applied ?? {};
     const unlessServed = <T>(own: T, applied: T): T | undefined => (own === applied ? undefined : own);
     const inputSchema = unlessServed(options.input, served.input);
     const outputSchema = unlessServed(options.output, served.output);
@@ -53,7 +56,7 @@ export function checkInside(options: ProcedureOptions, handler: Handler): Handle
       }
     };
 
-    if (options.errors && typeof ctx === "object" && ctx && !("fail" in ctx)) Reflect.set(ctx, "fail", fail);
+    if (options.errors && Object.isExtensible(ctx) && !("fail" in ctx)) extend(ctx, { fail });
     // The caller gets what the handler's own kind gives, whether a schema fails or has to wait.
     const kind = Reflect.get(handler, Symbol.toStringTag);
     if (kind === "AsyncGeneratorFunction") return deferred(run);

@@ -1,4 +1,4 @@
-import type { Context } from "../core/context.ts";
+import { type Context, stuckKey } from "../core/context.ts";
 import { DispatchError } from "../core/errors.ts";
 import { HeaderMap } from "../core/header-map.ts";
 import { isAsyncIterable, watchItems } from "../core/items.ts";
@@ -41,9 +41,9 @@ export function readStream(caller: Caller, input: unknown, options: StreamOption
           const value = caller.decode(body);
           resumable = eventId !== undefined;
           lastEventId = eventId ?? lastEventId;
+          if (failures) ctx.set(stuckKey, undefined);
           failures = 0;
           hasOpened = true;
-          ctx.stuckOn = undefined;
           yield value;
         }
         onHeaders?.(reply.headers ?? new HeaderMap());
@@ -54,7 +54,7 @@ export function readStream(caller: Caller, input: unknown, options: StreamOption
         if (delay === undefined) throw error;
         // A quiet stream may have had no item, but one that was cut had been let in.
         hasOpened ||= isOpen;
-        ctx.stuckOn = error;
+        ctx.set(stuckKey, error);
         await sleep(ctx, delay);
       }
     }

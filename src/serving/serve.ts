@@ -1,12 +1,14 @@
-import { Context, type ContextKey, defaultTimeout, type Owner, packageKey } from "../core/context.ts";
+import { type Context, keepAlive, type Owner, report } from "../core/context.ts";
 import type { CallKind } from "../core/dest.ts";
 import { amendError, DispatchError, outcomeUnknown, quote } from "../core/errors.ts";
 import { andThen, type Eventually, isThenable } from "../core/eventually.ts";
 import { HeaderMap } from "../core/header-map.ts";
 import { watchItems } from "../core/items.ts";
+import { type ContextKey, packageKey } from "../core/keys.ts";
 import type { Message, Reply, StreamItem } from "../core/message.ts";
 import { aheadOfHandler, fromHandler } from "../core/outage.ts";
 import { Sink } from "../core/sink.ts";
+import { callContext, endCall, newScope, scopeOf } from "./call-scope.ts";
 import { termsName, termsOf } from "./delivery-terms.ts";
 
 /** Answers one message. For a stream, its reply has `items`. */
@@ -20,19 +22,6 @@ export interface LinedServe extends Serve {
 
 /** Such a Serve sets this to a call's own context for as long as the call has not reached the user's function. */
 export const waitingKey: ContextKey<Context | undefined> = /* @__PURE__ */ packageKey("waiting");
-
-/** A context for handling `message`, with the default deadline if it has none and is not a stream. */
-export function callContext(
-  parent: Context,
-  message: Message,
-  kind: CallKind,
-  owner: Owner | undefined,
-  timeout: number | undefined = kind !== "stream" && parent.deadline === undefined ? defaultTimeout : undefined,
-): Context {
-  const ctx = new Context({ parent, call: message, timeout });
-  ctx.owner = owner;
-  return ctx;
-}
 
 /**
  * Runs `serve` under `ctx`, and closes `ctx` when it has really ended: a caller that gives up gets its
@@ -51,14 +40,14 @@ export function runScoped(ctx: Context, message: Message, serve: Serve, isHandle
     (reply) => finish(ctx, reply, isHandler),
     (error) => fail(ctx, error, isHandler),
   );
-  ctx.keepAlive(work.catch(ignore));
+  keepAlive(ctx, work.catch(ignore));
   return ctx.race(work);
 }
 
 function ignore(): void {}
 
 function fail(ctx: Context, thrown: unknown, isHandler = false): never {
-  ctx.close();
+  endCall(ctx);
   throw publicError(ctx, thrown, isHandler);
 }
 
@@ -67,25 +56,28 @@ function finish(ctx: Context, reply: Reply, isHandler: boolean): Reply {
     return fail(ctx, new TypeError("a handler or middleware returned no reply; did it forget to return?"));
   if (reply.items) return finishStream(ctx, reply, reply.items, isHandler);
   const late = ctx.cancelled;
-  ctx.close();
+  endCall(ctx);
   if (late) throw late;
-  return ctx.ownHeaders ? { ...reply, headers: ctx.ownHeaders.merge(reply.headers) } : reply;
+  const { headers } = scopeOf(ctx);
+  return headers ? { ...reply, headers: headers.merge(reply.headers) } : reply;
 }
 
 function finishStream(ctx: Context, reply: Reply, source: AsyncIterable<StreamItem>, isHandler: boolean): Reply {
   const headers = ctx.responseHeaders;
   let closed: () => void;
   let first = true;
-  ctx.keepAlive(
+  keepAlive(
+    ctx,
     new Promise<void>((resolve) => {
       closed = resolve;
     }),
   );
-  const { owner, call } = ctx;
+  const { call } = ctx;
+  const { owner } = scopeOf(ctx);
   let canResume = call.lastEventId !== undefined;
   // A stream that can resume is better off at another server. One between a dispatcher's own services stays.
   const stopListening =
-    ctx.parent?.owner === owner || (call as Message).input
+    ctx.parent?.scope?.owner === owner || (call as Message).input
       ? undefined
       : owner?.stopping.onCancel(() => canResume && ctx.cancel(outcomeUnknown("the server is stopping")));
   const items = watchItems(ctx, source, {
@@ -102,7 +94,7 @@ function finishStream(ctx: Context, reply: Reply, source: AsyncIterable<StreamIt
       if (outcome === "abandoned") ctx.cancel();
     },
     onClosed() {
-      ctx.close();
+      endCall(ctx);
       closed();
     },
   });
@@ -114,7 +106,8 @@ const standIns = new WeakSet<DispatchError>();
 
 /** What the caller may see of a failure. Anything unexpected goes to the error hook instead. */
 function publicError(ctx: Context, thrown: unknown, isHandler: boolean): DispatchError {
-  const headers = ctx.ownHeaders?.size ? ctx.ownHeaders : undefined;
+  const own = scopeOf(ctx).headers;
+  const headers = own?.size ? own : undefined;
   if (thrown instanceof DispatchError) {
     const isHandlers = isHandler && thrown !== ctx.cancelled && ctx.get(waitingKey) !== ctx;
     const error = isHandlers ? fromHandler(thrown) : thrown;
@@ -122,7 +115,7 @@ function publicError(ctx: Context, thrown: unknown, isHandler: boolean): Dispatc
   }
   const cancelled = ctx.cancelled;
   if (cancelled && (thrown as Error | undefined)?.name === "AbortError") return cancelled;
-  ctx.report(thrown);
+  report(ctx, thrown);
   const { service, procedure } = ctx.call;
   const message = `error for service ${quote(service)} and procedure ${quote(procedure)}: the handler threw; the server's error hook has the cause`;
   const standIn = new DispatchError("unknown", message, { reason: "handler-threw", headers });
@@ -136,7 +129,7 @@ export function runHandler(
   message: Message,
   kind: CallKind,
   serve: LinedServe,
-  owner: Owner | undefined = parent.owner,
+  owner: Owner | undefined = parent.scope?.owner,
 ): Eventually<Reply> {
   if (kind === "oneway") return runInBackground(parent, message, serve, owner);
   const terms = termsOf(parent);
@@ -153,8 +146,7 @@ export function runHandler(
 function runInBackground(parent: Context, message: Message, serve: LinedServe, owner: Owner | undefined): Reply {
   parent.throwIfCancelled();
   const takePlace = serve.reserve?.(message);
-  const ctx = parent.detach({ call: message });
-  ctx.owner = owner;
+  const ctx = parent.detach({ scope: newScope(message, owner) });
   const done = Promise.resolve()
     .then(() => {
       takePlace?.();
@@ -163,9 +155,10 @@ function runInBackground(parent: Context, message: Message, serve: LinedServe, o
       );
     })
     .then(ignore);
-  ctx.keepAlive(
+  keepAlive(
+    ctx,
     done.catch((error: DispatchError) => {
-      if (!standIns.has(error)) ctx.report(error);
+      if (!standIns.has(error)) report(ctx, error);
     }),
   );
   return { body: new Sink(), done };

@@ -1,5 +1,5 @@
-import { type ContextKey, packageKey } from "../core/context.ts";
 import { DispatchError, quote, toDispatchError } from "../core/errors.ts";
+import { type ContextKey, packageKey } from "../core/keys.ts";
 
 /** Names one entity. */
 export interface EntityKey {

@@ -1,22 +1,23 @@
-import { Context } from "../../src/core/context.ts";
-import { toDispatchError } from "../../src/core/errors.ts";
-import type { Reply, StreamItem } from "../../src/core/message.ts";
-import { wireBytes } from "../../src/core/parts.ts";
-import { writeRecord } from "../../src/http/records.ts";
-import { streamContentType } from "../../src/http/wire.ts";
-import { type Asker, baseHeaders, unbufferedHeaders } from "../../src/http/write-response.ts";
+import { Context } from "../core/context.ts";
+import { toDispatchError } from "../core/errors.ts";
+import type { Reply, StreamItem } from "../core/message.ts";
+import { wireBytes } from "../core/parts.ts";
+import type { HttpResponse } from "./exchange.ts";
+import { writeRecord } from "./records.ts";
+import { streamContentType } from "./wire.ts";
+import { type Asker, baseHeaders, unbufferedHeaders } from "./write-response.ts";
 
 /** How long the head waits for the first item, so that it can carry a cookie which the handler sets before that. */
 const longestHeadWait = 250;
 
 /** Sends a stream's items as fast as the connection takes them. It closes `ctx` at the end. */
-export async function streamResponse(
+export async function streamAnswer(
   ctx: Context,
   reply: Reply,
   items: AsyncIterable<StreamItem>,
   asker: Asker,
   heartbeat: number,
-): Promise<Response> {
+): Promise<HttpResponse> {
   const source = items[Symbol.asyncIterator]();
   let timer: ReturnType<typeof setInterval>;
   let isOpen = true;
@@ -80,5 +81,5 @@ export async function streamResponse(
     "content-type": streamContentType,
     ...unbufferedHeaders,
   };
-  return new Response(body, { headers });
+  return { status: 200, headers, body };
 }

@@ -1,16 +1,17 @@
-import { CALL, CANCEL, type CallerFrame, type Frame, malformed, SEND } from "../../src/channel/frames.ts";
-import { isPacketText } from "../../src/channel/packet.ts";
-import { Serving } from "../../src/channel/serving.ts";
-import { FrameWriter } from "../../src/channel/writer.ts";
-import type { Context } from "../../src/core/context.ts";
-import { type CallKind, type Dest, type Invoke, invoke } from "../../src/core/dest.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import type { HeaderMap } from "../../src/core/header-map.ts";
-import { type Limits, overLimit } from "../../src/core/limits.ts";
-import { framesOf, packetBytes } from "../../src/http/batch.ts";
-import { writeRecord } from "../../src/http/records.ts";
-import { batchContentType } from "../../src/http/wire.ts";
-import { unbufferedHeaders } from "../../src/http/write-response.ts";
+import { CALL, CANCEL, type CallerFrame, type Frame, malformed, SEND } from "../channel/frames.ts";
+import { isPacketText } from "../channel/packet.ts";
+import { Serving } from "../channel/serving.ts";
+import { FrameWriter } from "../channel/writer.ts";
+import type { Context } from "../core/context.ts";
+import { type CallKind, type Dest, type Invoke, invoke } from "../core/dest.ts";
+import { DispatchError } from "../core/errors.ts";
+import type { HeaderMap } from "../core/header-map.ts";
+import { type Limits, overLimit } from "../core/limits.ts";
+import { framesOf, packetBytes } from "./batch.ts";
+import type { HttpResponse } from "./exchange.ts";
+import { writeRecord } from "./records.ts";
+import { batchContentType } from "./wire.ts";
+import { unbufferedHeaders } from "./write-response.ts";
 
 /** One request of a batch, with the headers that all its calls share. */
 interface BatchRequest {
@@ -25,7 +26,7 @@ interface BatchRequest {
 /** What lets `toHono` answer batches. */
 export interface Batches {
   /** @internal */
-  answer(request: BatchRequest): Promise<Response>;
+  answer(request: BatchRequest): Promise<HttpResponse>;
 }
 
 function withHeaders(dest: Dest, common: HeaderMap): Dest {
@@ -119,9 +120,9 @@ export function acceptBatches(): Batches {
         "content-type": batchContentType,
         ...unbufferedHeaders,
       };
-      if (frames.some(([type]) => type !== CANCEL)) return new Response(await serve(request, frames), { headers });
+      if (frames.some(([type]) => type !== CANCEL)) return { status: 200, headers, body: await serve(request, frames) };
       open.get(request.id)?.(frames);
-      return new Response("", { headers });
+      return { status: 200, headers, body: "" };
     },
   };
 }

@@ -1,0 +1,28 @@
+import { type Env, type ExecutionContext, Hono, type Context as HonoContext } from "hono";
+import type { Context } from "../../src/core/context.ts";
+import { DispatchError } from "../../src/core/errors.ts";
+import { type FetchEvent, fetchEventKey } from "../../src/http/web-request.ts";
+import { honoKey } from "./host.ts";
+
+const made = /* @__PURE__ */ new WeakMap<FetchEvent, HonoContext>();
+
+/** For a request that was served without Hono, as in a Durable Object. Only an app makes a context in every version. */
+function contextFor(event: FetchEvent): HonoContext | undefined {
+  if (!made.has(event)) {
+    const app = new Hono().all("*", (c) => {
+      made.set(event, c);
+      return new Response();
+    });
+    void app.fetch(event.request, event.env, event.execution as ExecutionContext);
+  }
+  return made.get(event);
+}
+
+/** Hono's context for the request that brought a call: `honoContext<{ Bindings: Env }>(ctx).env` has a Worker's bindings. */
+export function honoContext<E extends Env = Env>(ctx: Context): HonoContext<E> {
+  const event = ctx.get(fetchEventKey);
+  const c = ctx.get(honoKey) ?? (event && contextFor(event));
+  if (!c)
+    throw new DispatchError("failed-precondition", "this call did not come through Hono, so it has no Hono context");
+  return c as unknown as HonoContext<E>;
+}

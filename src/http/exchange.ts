@@ -1,0 +1,41 @@
+// What the HTTP server takes and gives. A platform's adapter translates to these, and does nothing else.
+import type { Context, ContextOptions } from "../core/context.ts";
+import type { DispatchError } from "../core/errors.ts";
+import type { Limits } from "../core/limits.ts";
+import type { WireHeaders } from "./wire.ts";
+import { type Asker, errorAnswer } from "./write-response.ts";
+
+export interface HttpRequest {
+  readonly method: string;
+  readonly headers: WireHeaders & { get(name: string): string | null };
+  /** The service and the procedure, if the path below the server's base has exactly two parts. */
+  readonly names: readonly [service: string, procedure: string] | undefined;
+  /** Aborts when the caller leaves. It is read only if a handler waits, since some platforms make it on demand. */
+  readonly signal: AbortSignal;
+  query(name: string): string | undefined;
+  /** The whole body. It rejects as soon as that is known to be over the limit. */
+  read(headers: ReadonlyMap<string, string>, limits: Limits): Promise<Uint8Array>;
+  /** Throws away what was not read, so that the connection can be used again. */
+  discard(): Promise<void>;
+  /** The root context of its calls, with whatever the platform lends them. */
+  context(options?: ContextOptions): Context;
+  /** Told when the response's head is to leave while handlers under `ctx` still run. */
+  onEarlyHead?(ctx: Context): void;
+  /** The `cache-control` that the application around the server has chosen. */
+  cacheControl?(): string | null;
+}
+
+export interface HttpResponse {
+  readonly status: number;
+  readonly headers: Record<string, string>;
+  readonly body: string | Uint8Array | ReadableStream<Uint8Array> | null;
+}
+
+/** A refusal of something that is not a call, such as an upgrade. */
+export async function errorResponse(error: DispatchError, asker: Asker): Promise<Response> {
+  return toResponse(await errorAnswer(error, asker));
+}
+
+export function toResponse({ status, headers, body }: HttpResponse): Response {
+  return new Response(body as BodyInit, { status, headers });
+}

@@ -1,0 +1,129 @@
+import { toUtf8 } from "../bytes/bytes.ts";
+import { compressBody, decompressBody } from "../compression/bodies.ts";
+import type { Compressor } from "../compression/compressor.ts";
+import { Context, defaultTimeout } from "../core/context.ts";
+import { checkMessageSize, type Dest, invoke } from "../core/dest.ts";
+import { DispatchError, quote, toDispatchError } from "../core/errors.ts";
+import { type Limits, overLimit, resolveLimits } from "../core/limits.ts";
+import type { Reply } from "../core/message.ts";
+import { wireBytes } from "../core/parts.ts";
+import { Sink } from "../core/sink.ts";
+import type { Batches } from "./accept-batches.ts";
+import type { HttpRequest, HttpResponse } from "./exchange.ts";
+import { cacheable, getCall } from "./get.ts";
+import { unescapeHeader } from "./header-text.ts";
+import { askerOf, plainCall, readHead, type SortedHeaders, sortHeaders, toBody, yarpcCall } from "./read-request.ts";
+import { streamAnswer } from "./stream-answer.ts";
+import { type Asker, baseHeaders, errorAnswer } from "./write-response.ts";
+
+/** How calls are served over HTTP. */
+export interface HttpServerOptions {
+  /** Milliseconds for a call in the plain form that gives no deadline. Default 30,000. */
+  timeout?: number | undefined;
+  /** Milliseconds between signs of life on a quiet stream. Default 5,000. */
+  heartbeat?: number | undefined;
+  /** Give it `acceptBatches()` to answer `batchingFetchOutbound`. */
+  batches?: Batches | undefined;
+  /** Plain HTTP headers that handlers also see as call headers, such as one that a gateway adds. */
+  grabHeaders?: readonly string[] | undefined;
+  /** Those that callers may use. None by default. */
+  compressors?: readonly Compressor[] | undefined;
+  /** By default, those of the Dest. */
+  limits?: Partial<Limits> | undefined;
+}
+
+/** Answers every request, and never rejects. */
+export type HttpServer = (request: HttpRequest) => Promise<HttpResponse>;
+
+/** Serves a Dest on yarpc's wire and as `POST /<service>/<procedure>`. */
+export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
+  const { timeout = defaultTimeout, heartbeat = 5000, compressors = [], grabHeaders = [], batches } = options;
+  const limits = resolveLimits(options.limits, dest.limits);
+
+  function headersOf(request: HttpRequest): SortedHeaders {
+    const headers = sortHeaders(request.headers);
+    // Escaping and our own headers may add to what the dispatcher will count.
+    if (headers.size > limits.maxHeaderBytes * 4)
+      throw overLimit("the size of headers and baggage in bytes", "maxHeaderBytes", limits);
+    // The plain header wins, so that a caller cannot pass off its own as the gateway's.
+    for (const name of grabHeaders) {
+      const value = request.headers.get(name);
+      if (value !== null) headers.call.set(name, unescapeHeader(value));
+    }
+    return headers;
+  }
+
+  async function answerBatch(request: HttpRequest, { wire, call: headers }: SortedHeaders): Promise<HttpResponse> {
+    if (!batches || request.method !== "POST")
+      throw new DispatchError(
+        "unimplemented",
+        "this server takes no batches; give toHono { batches: acceptBatches() }",
+      );
+    const bytes = await new Context({ timeout }).race(request.read(wire, limits));
+    const ctx = new Context({ parent: request.context(), signal: request.signal });
+    request.onEarlyHead?.(ctx);
+    return batches.answer({ id: wire.get("rpc-batch") ?? "", bytes, headers, ctx, dest, limits });
+  }
+
+  /** A compressed reply is not marked with Content-Encoding, which runtimes undo with no limit, or apply a second time. */
+  async function compressed(response: HttpResponse, body: Sink, compressor: Compressor): Promise<HttpResponse> {
+    const packed = await compressBody(body, compressor);
+    if (packed) response.headers["rpc-compression"] = compressor.name;
+    return { ...response, body: packed ?? body.data };
+  }
+
+  return async (request) => {
+    const { method } = request;
+    let asker: Asker = { form: request.names ? "plain" : "yarpc" };
+    let ctx: Context | undefined;
+    try {
+      const headers = headersOf(request);
+      const { wire } = headers;
+      const names = wire.has("rpc-service") || wire.has("rpc-procedure") ? undefined : request.names;
+      const isGet = names !== undefined && (method === "GET" || method === "HEAD");
+      // Our own client names the encoding of a GET, and reads errors as it does after a POST.
+      asker = isGet && request.query("encoding") ? { form: "both" } : askerOf(headers, names !== undefined);
+      if (method !== "POST" && !isGet)
+        throw new DispatchError("not-found", `request method was ${quote(method)} but only POST is allowed`);
+      if (wire.has("rpc-batch")) return await answerBatch(request, headers);
+
+      const call = isGet
+        ? getCall(request, dest, headers, names)
+        : names
+          ? plainCall(headers, ...names, request.query("address"))
+          : yarpcCall(headers);
+      const head = readHead(dest, call, headers, names && timeout);
+      let bytes: Uint8Array | undefined;
+      // A read fails by itself when the caller leaves, so only the handler needs the signal.
+      ctx = request.context({ timeout: head.timeout, lateSignal: () => bytes && request.signal });
+      if (headers.baggage) for (const [name, value] of headers.baggage) ctx.baggage.set(name, value);
+      bytes = isGet ? toUtf8(request.query("input") ?? "") : await ctx.race(request.read(wire, limits));
+      const packing = wire.get("content-encoding");
+      if (packing && packing !== "identity") bytes = await decompressBody(bytes, packing, compressors, limits);
+      const message = Object.assign(call, { body: toBody(bytes, call, headers) });
+      if (limits !== dest.limits) checkMessageSize(ctx, message, limits);
+
+      const reply = await invoke(dest, head.kind, ctx, message);
+      if (reply.items) {
+        request.onEarlyHead?.(ctx);
+        return await streamAnswer(ctx, reply, reply.items, asker, heartbeat);
+      }
+      ctx.close();
+      const body = reply.body.files ? new Sink(await wireBytes(reply.body)) : reply.body;
+      const response = replyAnswer(body, reply, asker);
+      if (isGet) return cacheable(request, response, reply);
+      const compressor = compressors.find(({ name }) => name === wire.get("rpc-accept-compression"));
+      return compressor ? await compressed(response, body, compressor) : response;
+    } catch (error) {
+      ctx?.close();
+      await request.discard();
+      return errorAnswer(toDispatchError(error), asker);
+    }
+  };
+}
+
+function replyAnswer(body: Sink, reply: Reply, asker: Asker): HttpResponse {
+  const headers = baseHeaders(asker, reply.headers);
+  headers["content-type"] = body.contentType;
+  return { status: 200, headers, body: body.data };
+}

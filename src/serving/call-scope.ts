@@ -1,0 +1,36 @@
+// What a server keeps of a call beside its context.
+import { Context, defaultTimeout, type Owner, type Scope } from "../core/context.ts";
+import type { CallKind } from "../core/dest.ts";
+import type { Message } from "../core/message.ts";
+
+export interface CallScope extends Scope {
+  /** Runs when the handler has really ended. */
+  onEnd?: (() => void) | undefined;
+  /** The options of the procedure that is being served, whose schemas its service applies. A test's context applies none. */
+  served?: object | "test" | undefined;
+}
+
+export function newScope(call: Message, owner: Owner | undefined): CallScope {
+  return { call, owner, headers: undefined, onEnd: undefined, served: undefined };
+}
+
+/** The scope of a context that serves a call. Any other has none to share, and gets an empty one. */
+export function scopeOf(ctx: Context): CallScope {
+  return ctx.scope ?? {};
+}
+
+/** A context for handling `message`, with the default deadline if it has none and is not a stream. */
+export function callContext(
+  parent: Context,
+  message: Message,
+  kind: CallKind,
+  owner: Owner | undefined,
+  timeout: number | undefined = kind !== "stream" && parent.deadline === undefined ? defaultTimeout : undefined,
+): Context {
+  return new Context({ parent, timeout, scope: newScope(message, owner) });
+}
+
+export function endCall(ctx: Context): void {
+  ctx.close();
+  scopeOf(ctx).onEnd?.();
+}
