@@ -2,9 +2,8 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { fromUtf8, toUtf8 } from "../../src/bytes/bytes.ts";
 import { DispatchError } from "../../src/core/errors.ts";
-import { damaged } from "../../src/entity/records.ts";
 import { unescapeHeader } from "../../src/http/header-text.ts";
-import { coded, seeded } from "../../src/test-support.ts";
+import { coded, damaged, seeded } from "../../src/test-support.ts";
 import { EtpRequest, EtpResponse, EtpResponseWriter, etpStatusText, readEtpRequest, readEtpResponse } from "./index.ts";
 
 const text = (message: { bytes(): Uint8Array }) => fromUtf8(message.bytes());

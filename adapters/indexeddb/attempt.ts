@@ -58,7 +58,9 @@ export async function attempt(
   if (!outageOf(error) || isFinal(error, policy)) return fail(route, stub, tried, error);
   // Only if the server answers a probe both before and after a try is the message itself to blame.
   const { wasReachable } = lane;
-  lane.wasReachable = mayBeOwnFault(error, queued, age) && (await isReachable(dest, queued, policy.timeout, ctx));
+  const lasted = Math.max(age, began - (lane.cutOffAt ?? began));
+  lane.wasReachable =
+    mayBeOwnFault(error, queued, lasted) && (await isReachable(dest, queued, error, policy.timeout, ctx));
   ctx.throwIfCancelled();
   if (wasReachable && lane.wasReachable) return fail(route, stub, tried, error);
 

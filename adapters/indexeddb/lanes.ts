@@ -10,6 +10,8 @@ export interface Lane {
   stubs: Stub[];
   /** Outages in a row. They are not stored, so a new page tries at once. */
   outages: number;
+  /** When they began. */
+  cutOffAt?: number | undefined;
   /** Whether the server answered a probe just before this try. */
   wasReachable: boolean;
 }
@@ -94,6 +96,7 @@ export class Lanes {
     if (cause) {
       this.#causes.set(lane, cause);
       this.#lastCutOff = lane;
+      lane.cutOffAt ??= Date.now();
       if (holdsAll) this.#heldUntil = due ?? 0;
       if (this.#causes.size > fewLanes) this.#retriesFrom = Date.now() + Math.min(first, max);
     } else {
@@ -102,6 +105,7 @@ export class Lanes {
     }
     if (due === undefined) {
       lane.wasReachable = false;
+      lane.cutOffAt = undefined;
       if (lane.stubs[0]?.id === stub.id) lane.stubs.shift();
     }
     if (lane.stubs.length === 0) this.#forget(lane);

@@ -149,22 +149,38 @@ describe.skipIf(lacks(chromiumPath, "the outbox's outages", installChromium))("a
     await expect.poll(() => site.saved).toEqual(["quick"]);
   });
 
-  test("buries a message that may have applied before keepIds, and keeps one that never left", async () => {
+  test("keeps a message that never left, however old it is", async () => {
+    const site = await startSite({}, { keepIds: 100 });
+    const friday = await site.openTab();
+    site.proxy = answering(401, { "retry-after": "600" });
+    await friday.evaluate(() => openOutbox({ backoff: { max: 600_000 } }) ?? rooms("a").add.send(1));
+    await friday.status().toMatchObject({ state: "disconnected" });
+    await friday.evaluate(() => box.stop());
+    await site.context.setOffline(true);
+    await friday.waitForFunction(() => !navigator.onLine);
+    const tried = friday.waitForEvent("requestfailed");
+    await friday.evaluate(() => openOutbox() ?? rooms("b").add.send(1));
+    await tried;
+    await friday.close();
+    await tick(200);
+
+    site.proxy = undefined;
+    await site.context.setOffline(false);
+    const monday = await site.openTab();
+    await monday.evaluate(() => openOutbox());
+    await monday.status().toEqual(empty);
+    expect([await site.total("a"), await site.total("b")]).toEqual([1, 1]);
+  });
+
+  test("buries a message that may have applied before keepIds, until it is replayed", async () => {
     const site = await startSite({}, { keepIds: 300 });
     const friday = await site.openTab();
-    site.proxy = (request, response, forward) => {
-      if (request.headers["rpc-shard-key"] === "unsent") return answering(401)(request, response);
+    site.proxy = (_, response, forward) => {
       response.end = response.write = () => response;
       forward();
     };
-    await friday.evaluate(() => openOutbox() ?? rooms("unsent").add.send(1));
-    await friday.status().toMatchObject({ state: "disconnected" });
-    await site.context.setOffline(true);
-    await friday.evaluate(() => rooms("offline").add.send(1));
-    await tick(400);
-    await site.context.setOffline(false);
-    await expect.poll(() => site.total("offline")).toBe(1);
-    await friday.evaluate(() => box.stop());
+    await friday.evaluate(() => openOutbox() ?? rooms("a").add.send(1));
+    await expect.poll(() => site.total("a")).toBe(1);
     await friday.close();
     await tick(400);
 
@@ -173,8 +189,8 @@ describe.skipIf(lacks(chromiumPath, "the outbox's outages", installChromium))("a
     await monday.evaluate(() => openOutbox());
     await monday.status().toEqual({ ...empty, dead: 1 });
     expect(await lettersOf(monday)).toEqual([coded("failed-precondition", /first tried \d+ ms ago.*keepIds/)]);
-    expect([await site.total("offline"), await site.total("unsent")]).toEqual([1, 1]);
+    expect(await site.total("a")).toBe(1);
     await monday.evaluate(() => box.replay());
-    await expect.poll(() => site.total("offline")).toBe(2);
+    await expect.poll(() => site.total("a")).toBe(2);
   });
 });

@@ -5,6 +5,7 @@ import { DispatchError, notDelivered, outcomeUnknown, toDispatchError, toErrorCo
 import { HeaderMap } from "../core/header-map.ts";
 import { checkBodySize, checkHeaderSize, type Limits, overLimit } from "../core/limits.ts";
 import { latestEventId, type Message, type Reply, type StreamItem } from "../core/message.ts";
+import { canSendAway } from "../core/resuming.ts";
 import { Inflow, Outflow } from "./flow.ts";
 import {
   CALL,
@@ -122,9 +123,9 @@ export class Serving {
         input: call.input,
       };
       if (limits !== serve.limits) checkMessageSize(ctx, message, limits);
-      call.canResume = type === OPEN && !call.input && message.lastEventId !== undefined;
+      call.canResume = type === OPEN && canSendAway(ctx, message);
       const reply = await invoke(serve, type === CALL ? "unary" : type === SEND ? "oneway" : "stream", ctx, message);
-      if (reply.items) await this.#sendItems(id, call, reply, reply.items);
+      if (reply.items) await this.#sendItems(id, call, message, reply, reply.items);
       else
         this.#write(
           reply.headers
@@ -145,7 +146,13 @@ export class Serving {
     return toPairs(headers);
   }
 
-  async #sendItems(id: number, call: ServedCall, reply: Reply, items: AsyncIterable<StreamItem>): Promise<void> {
+  async #sendItems(
+    id: number,
+    call: ServedCall,
+    message: Message,
+    reply: Reply,
+    items: AsyncIterable<StreamItem>,
+  ): Promise<void> {
     let isFirst = true;
     this.#write([REPLY, id, reply.body]);
     call.output = new Outflow();
@@ -158,7 +165,7 @@ export class Serving {
         isFirst ? this.#headersOf(reply) : undefined,
       ]);
       isFirst = false;
-      call.canResume = eventId !== undefined && !call.input;
+      call.canResume = canSendAway(call.ctx, message, { body, eventId });
       if (this.#drained) this.#sendAway(call);
       // States that queue on the way, or before a busy reader, are stale when they are read. So one travels at a time.
       return eventId === latestEventId ? this.#options.received?.(call.ctx) : undefined;

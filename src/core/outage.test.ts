@@ -17,6 +17,7 @@ import {
 } from "../index.ts";
 import { circuitBreaker, rateLimit, retry } from "../middleware.ts";
 import { deliverQueued, isDead, queuePolicy, toQueued } from "../queue/delivery.ts";
+import { isReachable, mayBeOwnFault, mayHaveRun } from "../queue/suspicion.ts";
 import { memoryStore } from "../store/memory-store.ts";
 import { coded } from "../test-support.ts";
 import { notDelivered, outcomeUnknown } from "./errors.ts";
@@ -175,6 +176,38 @@ describe("a queue's delivery", () => {
     expect(seen.mock.calls).toEqual([[500, []]]);
   });
 
+  test("does not lend its age to a call that middleware makes", async () => {
+    const quota = new Dispatcher({ name: "q", services: [entity("q", { state: () => 0, keepIds: 10 }, { use() {} })] });
+    const count = (next) => (ctx, message) =>
+      client(
+        "q",
+        quota,
+      )("a")
+        .use(0, { ctx })
+        .then(() => next(ctx, message));
+    expect(
+      await deliver(
+        serving(() => 1, { middleware: { inbound: [count] } }),
+        {},
+        60_000,
+      ),
+    ).toBe(undefined);
+  });
+
+  test("is not suspected of an outage that a dispatcher has named, unless middleware keeps throwing", async () => {
+    const store = { ...memoryStore(), load: () => Promise.reject(new Error("disk gone")) };
+    const room = new Dispatcher({ name: "d", services: [entity("s", { state: () => 0 }, { run() {} })], store });
+    const parsing = (next) => (ctx, message) => JSON.parse(message.headers.get("note") ?? "1") && next(ctx, message);
+    const tripping = serving(() => 1, { middleware: { inbound: [parsing] } });
+    const fields = { address: "a", headers: { note: "{" } };
+    const [down, tripped] = await Promise.all([room, tripping].map((dest) => deliver(dest, fields)));
+    const large = { message: createMessage({ ...fields, body: Sink.text("x".repeat(100_000)) }) };
+    const suspected = (error) => [1000, 600_000].map((lasted) => mayBeOwnFault(error, large, lasted));
+    expect([mayHaveRun(down), suspected(down), suspected(tripped)]).toEqual([false, [false, false], [false, true]]);
+    const small = { message: createMessage({ ...fields, service: "s" }) };
+    expect(await isReachable(tripping, small, tripped, 1000, new Context())).toBe(true);
+  });
+
   test("is refused for good by an entity that may have forgotten it", async () => {
     const run = vi.fn(() => 1);
     const room = new Dispatcher({ name: "d", services: [entity("s", { state: () => 0, keepIds: 60_000 }, { run })] });
@@ -190,17 +223,34 @@ describe("a queue's delivery", () => {
   });
 });
 
-test("a dispatcher that stops ends the streams that can resume at once, and lets the others finish", async () => {
+test("a dispatcher that stops ends the streams that will resume at once, and lets the others finish", async () => {
   const gate = Promise.withResolvers();
   const server = serving(async function* (hasId, ctx) {
-    yield hasId ? withEventId("1", 1) : 1;
+    yield hasId ? withEventId("1", [...ctx.baggage]) : [];
     yield await ctx.race(gate.promise);
   });
-  const streams = [true, false].map((hasId) => client("s", server).run.stream(hasId));
-  await Promise.all(streams.map((stream) => stream.next()));
+  const next = serving((_, ctx) => `elsewhere from ${ctx.call.lastEventId}`);
+  const dest = createDest((ctx, message) => (server.state === "idle" ? server : next).stream(ctx, message));
+  const open = (hasId, resume) => client("s", dest).run.stream(hasId, { resume });
+  const [resuming, ...others] = [open(true, true), open(true, false), open(false, true)];
+  for (const stream of [resuming, ...others]) expect((await stream.next()).value).toEqual([]);
   const stopped = server.stop();
-  await expect(streams[0].next()).rejects.toEqual(coded("unavailable", /is stopping/));
+  expect((await resuming.next()).value).toBe("elsewhere from 1");
   gate.resolve(2);
-  expect([(await streams[1].next()).value, (await streams[1].next()).done]).toEqual([2, true]);
+  for (const stream of others) expect([(await stream.next()).value, (await stream.next()).done]).toEqual([2, true]);
   await stopped;
+});
+
+test("a stream that resumes ends when its outbound is stopped", async () => {
+  const stopped = new DispatchError("failed-precondition", "the outbound was stopped", { reason: "not-delivered" });
+  const server = serving(async function* () {
+    yield withEventId("1", 1);
+    throw new DispatchError("unavailable");
+  });
+  const dest = createDest((ctx, message) =>
+    message.lastEventId ? Promise.reject(stopped) : server.stream(ctx, message),
+  );
+  const stream = client("s", dest).run.stream(0, { resume: true });
+  await stream.next();
+  await expect(stream.next()).rejects.toBe(stopped);
 });

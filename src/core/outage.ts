@@ -41,6 +41,11 @@ export function markOutage(error: DispatchError, isOutage = true): DispatchError
   return amendError(error, { headers: new HeaderMap(error.headers).set(outageHeader, String(isOutage)) });
 }
 
+/** Whether a dispatcher has said that this outage stopped the call ahead of its handler. */
+export function wasStoppedAhead({ headers }: DispatchError): boolean {
+  return headers?.get(outageHeader) === "true";
+}
+
 /** An error that arose ahead of the handler, as in middleware. It is an outage unless it is a verdict on the call. */
 export function aheadOfHandler(error: DispatchError): DispatchError {
   const isBroken = ["unavailable", "deadline-exceeded", "internal", "unknown", "unauthenticated"].includes(error.code);

@@ -3,9 +3,8 @@ import SuperJSON from "superjson";
 import { expect, test } from "vitest";
 import { resolveLimits } from "../core/limits.ts";
 import { wireBytes } from "../core/parts.ts";
-import { damaged } from "../entity/records.ts";
 import { DispatchError, jsonEncoding, Sink, superjsonEncoding } from "../index.ts";
-import { coded, seeded } from "../test-support.ts";
+import { coded, damaged, seeded } from "../test-support.ts";
 import { rawEncoding } from "./raw.ts";
 
 const info = { procedure: "p", part: "output", limits: resolveLimits() } as const;

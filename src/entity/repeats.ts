@@ -42,7 +42,7 @@ export async function recordCall(
 
 /** For a message that a queue has tried before: how long ago it first did, with the wait in this entity's line. */
 function ageOf(ctx: Context): number {
-  const terms = termsOf(ctx.parent);
+  const terms = termsOf(ctx.parent, ctx.call);
   return terms?.age ? terms.age + terms.timeout - (ctx.timeLeft ?? 0) : 0;
 }
 

@@ -3,11 +3,11 @@
 import { randomId } from "../bytes/ids.ts";
 import { Context, defaultTimeout } from "../core/context.ts";
 import { attemptHeader, checkMessageSize, type Dest } from "../core/dest.ts";
-import { DispatchError, toDispatchError } from "../core/errors.ts";
+import { amendError, DispatchError, toDispatchError } from "../core/errors.ts";
 import { HeaderMap } from "../core/header-map.ts";
 import type { Limits } from "../core/limits.ts";
 import type { Message } from "../core/message.ts";
-import { markOutage, outageOf, retryAfter } from "../core/outage.ts";
+import { outageOf, retryAfter } from "../core/outage.ts";
 import { wireBytes } from "../core/parts.ts";
 import { Sink } from "../core/sink.ts";
 import { type Backoff, backoffDelay } from "../core/timing.ts";
@@ -81,7 +81,10 @@ export async function deliverQueued(
   age = 0,
 ): Promise<DispatchError | undefined> {
   // A message from another queue has aged there too.
-  const terms = writeTerms({ timeout, age: Math.max(0, age) + (readTerms(baggage[termsName])?.age ?? 0) });
+  const terms = writeTerms(
+    { timeout, age: Math.max(0, age) + (readTerms(baggage[termsName], message)?.age ?? 0) },
+    message,
+  );
   const ctx = new Context({ parent, baggage: { ...baggage, [termsName]: terms }, timeout: patienceFor(timeout) });
   const numbered = { ...message, headers: new HeaderMap(message.headers).set(attemptHeader, String(attempt)) };
   try {
@@ -91,7 +94,7 @@ export async function deliverQueued(
     const error = toDispatchError(thrown);
     // A hop on the way has this same deadline, and its timer may be a little ahead.
     const isSilence = error.code === "deadline-exceeded" && (ctx.timeLeft as number) < 50;
-    return isSilence ? markOutage(error) : error;
+    return isSilence ? amendError(error, { reason: "outcome-unknown", headers: undefined }) : error;
   } finally {
     ctx.close();
   }

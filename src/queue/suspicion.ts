@@ -3,7 +3,8 @@
 import { Context } from "../core/context.ts";
 import type { Dest } from "../core/dest.ts";
 import { DispatchError, toDispatchError } from "../core/errors.ts";
-import { foreignStatus, outageOf, retryAfter } from "../core/outage.ts";
+import { HeaderMap } from "../core/header-map.ts";
+import { foreignStatus, outageOf, retryAfter, wasStoppedAhead } from "../core/outage.ts";
 import { Sink } from "../core/sink.ts";
 import { isDurable, type Queued } from "./delivery.ts";
 
@@ -17,29 +18,39 @@ export function mayHaveRun(error: DispatchError): boolean {
   const status = foreignStatus(error);
   if (status) return status >= 500 && status !== 511;
   const waitedFor = error.code === "deadline-exceeded" && error.cause instanceof DispatchError ? error.cause : error;
-  if (waitedFor.reason === "not-delivered" || error.reason === "handler-threw") return false;
+  if (waitedFor.reason === "not-delivered" || error.reason === "handler-threw" || wasStoppedAhead(error)) return false;
   return ["unavailable", "deadline-exceeded", "cancelled", "unknown", "internal"].includes(error.code);
 }
 
-/** Whether the message itself could be the cause of this outage. */
-export function mayBeOwnFault(error: DispatchError, { message }: Queued, age: number): boolean {
+/** Whether the message itself could be the cause of an outage that has lasted this many milliseconds. */
+export function mayBeOwnFault(error: DispatchError, { message }: Queued, lasted: number): boolean {
   const status = foreignStatus(error);
   if (retryAfter(error) !== undefined) return false;
   if (status === 403 || status === 500) return true;
-  return mayHaveRun(error) && (message.body.data.length > smallMessage || age > suspectAfter);
+  // Middleware that throws may have tripped over something in it.
+  if (error.reason === "handler-threw") return lasted > suspectAfter;
+  return mayHaveRun(error) && (message.body.data.length > smallMessage || lasted > suspectAfter);
 }
 
 /** Calls a procedure that no service has, by the same way. A dispatcher's refusal shows that the way is open. */
-export async function isReachable(dest: Dest, { message }: Queued, timeout: number, parent: Context): Promise<boolean> {
+export async function isReachable(
+  dest: Dest,
+  { message }: Queued,
+  error: DispatchError,
+  timeout: number,
+  parent: Context,
+): Promise<boolean> {
   if (isDurable(dest, message)) return false;
   const ctx = new Context({ parent, timeout: Math.min(timeout, 10_000) });
   const body = new Sink("", message.body.contentType);
+  // Its headers may choose the way, but they may also be what middleware trips over.
+  const headers = error.reason === "handler-threw" ? new HeaderMap() : message.headers;
   try {
-    await ctx.race(dest.call(ctx, { ...message, procedure: "isodispatch.probe", id: undefined, body }));
+    await ctx.race(dest.call(ctx, { ...message, headers, procedure: "isodispatch.probe", id: undefined, body }));
     return true;
   } catch (thrown) {
-    const error = toDispatchError(thrown);
-    return !ctx.cancelled && error.code !== "deadline-exceeded" && !outageOf(error);
+    const answer = toDispatchError(thrown);
+    return !ctx.cancelled && answer.code !== "deadline-exceeded" && !outageOf(answer);
   } finally {
     ctx.close();
   }

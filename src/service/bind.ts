@@ -109,9 +109,10 @@ export function bindProcedure({ name, handler, options }: Definition, encoding: 
     scopeOf(ctx).served = options;
     if (options.errors) extend(ctx, { fail });
     try {
-      const result = andThen(readArgument(ctx, message), (input) =>
-        andThen(handler(input, ctx), (value) => reply(ctx, value)),
-      );
+      const result = andThen(readArgument(ctx, message), (input) => {
+        scopeOf(ctx).input = input;
+        return andThen(handler(input, ctx), (value) => reply(ctx, value));
+      });
       return isThenable(result) ? result.catch(writeError) : result;
     } catch (error) {
       return writeError(error);

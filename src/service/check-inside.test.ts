@@ -101,3 +101,11 @@ test("a direct call gives what its handler's kind gives", async () => {
   await expect(procedure({ input: z.number() }, async (n) => n)("text")).rejects.toEqual(coded("invalid-argument"));
   expect(await collect(procedure({ input: slow }, from)(1, "not a context"))).toEqual([1, "not a context"]);
 });
+
+test("a schema that two procedures share checks the argument of each", async () => {
+  const input = z.number().positive();
+  const withdraw = procedure({ input }, (amount) => amount);
+  const { api } = serve({ net: procedure({ input }, (amount, ctx) => withdraw(amount - 100, ctx)) });
+  expect(await api.net(101)).toBe(1);
+  await expect(api.net(1)).rejects.toMatchObject({ reason: "invalid-input" });
+});

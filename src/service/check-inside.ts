@@ -20,7 +20,8 @@ export function checkInside(options: ProcedureOptions, handler: Handler): Handle
     // Unchecked JavaScript may give anything as the context.
     const applied = ctx ? scopeOf(ctx).served : undefined;
     if (applied === "test") return handler.call(this, input, ctx);
-    const served: ProcedureOptions = applied ?? {};
+    // Another argument is another call, although the two procedures may share a schema.
+    const served: ProcedureOptions = applied && Object.is(input, scopeOf(ctx).input) ? applied : {};
     const unlessServed = <T>(own: T, applied: T): T | undefined => (own === applied ? undefined : own);
     const inputSchema = unlessServed(options.input, served.input);
     const outputSchema = unlessServed(options.output, served.output);

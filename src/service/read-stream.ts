@@ -3,6 +3,7 @@ import { DispatchError } from "../core/errors.ts";
 import { HeaderMap } from "../core/header-map.ts";
 import { isAsyncIterable, watchItems } from "../core/items.ts";
 import { noteReceived, outageOf, retryAfter } from "../core/outage.ts";
+import { resumeName } from "../core/resuming.ts";
 import { backoffDelay, sleep } from "../core/timing.ts";
 import type { Caller } from "./caller.ts";
 import type { Stream, StreamOptions } from "./client-types.ts";
@@ -15,7 +16,9 @@ const longestRetryAfter = 300_000;
 function resumeDelay(error: DispatchError, failures: number, hasOpened: boolean): number | undefined {
   const outage = outageOf(error);
   // A caller who was never let in should hear so. One whose sign-in has expired since may yet renew it.
-  if (outage === "barred" ? !hasOpened : !outage && error.code !== "unavailable") return undefined;
+  // Nothing will change the mind of a stopped outbound, or of a socket's server that has said no.
+  const mayPass = hasOpened && (error.code === "unauthenticated" || error.reason !== "not-delivered");
+  if (outage === "barred" ? !mayPass : !outage && error.code !== "unavailable") return undefined;
   const wait = backoffDelay(resumeBackoff, outage === "busy" || outage === "barred" ? failures + 5 : failures);
   return wait + Math.min(retryAfter(error) ?? 0, longestRetryAfter);
 }
@@ -62,6 +65,7 @@ export function readStream(caller: Caller, input: unknown, options: StreamOption
 
   const open = (): AsyncIterableIterator<unknown> => {
     const ctx = caller.context(options, options.timeout);
+    if (options.resume) ctx.baggage.set(resumeName, "1");
     return watchItems(ctx, values(ctx), {
       map: (value) => value,
       mapError: (error) => noteReceived(caller.decodeError(error)),

@@ -8,10 +8,12 @@ export interface CallScope extends Scope {
   onEnd?: (() => void) | undefined;
   /** The options of the procedure that is being served, whose schemas its service applies. A test's context applies none. */
   served?: object | "test" | undefined;
+  /** The argument as those schemas gave it. */
+  input?: unknown;
 }
 
 export function newScope(call: Message, owner: Owner | undefined): CallScope {
-  return { call, owner, headers: undefined, onEnd: undefined, served: undefined };
+  return { call, owner, headers: undefined, onEnd: undefined, served: undefined, input: undefined };
 }
 
 /** The scope of a context that serves a call. Any other has none to share, and gets an empty one. */

@@ -1,6 +1,7 @@
 // What a queue tells the far end of one delivery. It travels as baggage, because a new header would need a new CORS
 // rule. The handler's context has it no more, so it goes no further.
 import { type Context, longestTimeout } from "../core/context.ts";
+import type { CallDetails } from "../core/message.ts";
 
 export const termsName = "isodispatch-delivery";
 
@@ -11,15 +12,16 @@ export interface DeliveryTerms {
   readonly age: number;
 }
 
-export function writeTerms({ timeout, age }: DeliveryTerms): string {
-  return `${Math.min(Math.ceil(timeout), longestTimeout)}-${Math.ceil(age)}`;
+export function writeTerms({ timeout, age }: DeliveryTerms, { id }: CallDetails): string {
+  return `${Math.min(Math.ceil(timeout), longestTimeout)}-${Math.ceil(age)}-${id}`;
 }
 
-export function readTerms(text: string | undefined): DeliveryTerms | undefined {
-  const match = text && /^(\d+)-(\d+)/.exec(text);
-  return match ? { timeout: Number(match[1]), age: Number(match[2]) } : undefined;
+/** They name their call, since middleware, or a server of the first release, hands baggage on to other calls. */
+export function readTerms(text: string | undefined, { id }: CallDetails): DeliveryTerms | undefined {
+  const match = text && /^(\d+)-(\d+)-(.*)$/s.exec(text);
+  return match && match[3] === id ? { timeout: Number(match[1]), age: Number(match[2]) } : undefined;
 }
 
-export function termsOf(ctx: Context | undefined): DeliveryTerms | undefined {
-  return readTerms(ctx?.baggageIfAny?.get(termsName));
+export function termsOf(ctx: Context | undefined, call: CallDetails): DeliveryTerms | undefined {
+  return readTerms(ctx?.baggageIfAny?.get(termsName), call);
 }

@@ -2,6 +2,7 @@ import { Context } from "../core/context.ts";
 import type { Dest, Invoke } from "../core/dest.ts";
 import { outcomeUnknown } from "../core/errors.ts";
 import { watchItems } from "../core/items.ts";
+import { canSendAway } from "../core/resuming.ts";
 
 /** The same Dest for an inbound to serve. Once `stopping` is cancelled, each stream ends as soon as it can resume elsewhere. */
 export function endingResumableStreams(dest: Dest, stopping: Context): Dest {
@@ -10,12 +11,12 @@ export function endingResumableStreams(dest: Dest, stopping: Context): Dest {
     const ctx = new Context({ parent });
     const reply = await dest.stream(ctx, message);
     if (!reply.items) return reply;
-    let canResume = message.lastEventId !== undefined;
+    let canResume = canSendAway(parent, message);
     const sendAway = () => canResume && ctx.cancel(outcomeUnknown("the server is stopping"));
     const stopListening = stopping.onCancel(sendAway);
     const items = watchItems(ctx, reply.items, {
       map(item) {
-        canResume = item.eventId !== undefined;
+        canResume = canSendAway(parent, message, item);
         return item;
       },
       onEnd: stopListening,

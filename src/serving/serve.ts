@@ -7,6 +7,7 @@ import { watchItems } from "../core/items.ts";
 import { type ContextKey, packageKey } from "../core/keys.ts";
 import type { Message, Reply, StreamItem } from "../core/message.ts";
 import { aheadOfHandler, fromHandler } from "../core/outage.ts";
+import { canSendAway, resumeName } from "../core/resuming.ts";
 import { Sink } from "../core/sink.ts";
 import { callContext, endCall, newScope, scopeOf } from "./call-scope.ts";
 import { termsName, termsOf } from "./delivery-terms.ts";
@@ -72,17 +73,17 @@ function finishStream(ctx: Context, reply: Reply, source: AsyncIterable<StreamIt
       closed = resolve;
     }),
   );
-  const { call } = ctx;
+  const call = ctx.call as Message;
   const { owner } = scopeOf(ctx);
-  let canResume = call.lastEventId !== undefined;
+  let canResume = canSendAway(ctx.parent, call);
   // A stream that can resume is better off at another server. One between a dispatcher's own services stays.
   const stopListening =
-    ctx.parent?.scope?.owner === owner || (call as Message).input
+    ctx.parent?.scope?.owner === owner
       ? undefined
       : owner?.stopping.onCancel(() => canResume && ctx.cancel(outcomeUnknown("the server is stopping")));
   const items = watchItems(ctx, source, {
     map(item) {
-      canResume = item.eventId !== undefined;
+      canResume = canSendAway(ctx.parent, call, item);
       if (first) headers.merge(reply.headers);
       first = false;
       return item;
@@ -132,9 +133,11 @@ export function runHandler(
   owner: Owner | undefined = parent.scope?.owner,
 ): Eventually<Reply> {
   if (kind === "oneway") return runInBackground(parent, message, serve, owner);
-  const terms = termsOf(parent);
+  const terms = termsOf(parent, message);
   const ctx = callContext(parent, message, kind, owner, terms?.timeout);
-  if (terms) ctx.baggage.delete(termsName);
+  // These were for this hop alone.
+  if (parent.baggageIfAny)
+    for (const name of [termsName, resumeName]) if (parent.baggageIfAny.has(name)) ctx.baggage.delete(name);
   const fitted = () => andThen(serve(ctx, message), (reply) => fitToKind(reply, kind, message));
   const result = runScoped(ctx, message, fitted, true);
   if (!serve.reserve || !isThenable(result)) return result;
