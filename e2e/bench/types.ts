@@ -41,8 +41,8 @@ const programs = {
 };
 
 export default async function types(): Promise<void> {
-  // Inside the repository, so that the programs find their packages.
-  const folder = mkdtempSync(join(root, "e2e/.types-"));
+  // Inside this package, so that the programs find their packages.
+  const folder = mkdtempSync(join(import.meta.dirname, ".types-"));
   const flags = ["--ignoreConfig", "--noEmit", "--strict", "--skipLibCheck", "--module", "nodenext"];
   const check = (name: string) => {
     const file = join(folder, `${name}.ts`);
