@@ -1,1 +1,1 @@
-export { gzip } from "./compression/gzip.ts";
+export { gzip } from "./compression/index.ts";

@@ -1,64 +1,102 @@
-export type { Channel } from "./channel/channel.ts";
-export { type Connection, type OpenChannelOptions, openChannel } from "./channel/connection.ts";
-export type { ChannelOptions } from "./channel/session.ts";
-export type { Compressor } from "./compression/compressor.ts";
-export { Context, type ContextOptions } from "./core/context.ts";
 export {
+  type Channel,
+  type ChannelOptions,
+  type Connection,
+  type OpenChannelOptions,
+  openChannel,
+} from "./channel/index.ts";
+export type { Compressor } from "./compression/index.ts";
+export {
+  type Attachment,
+  type CallDetails,
   type CallKind,
+  Context,
+  type ContextKey,
+  type ContextOptions,
+  contextKey,
   createDest,
+  createMessage,
   type Dest,
   type Direction,
+  DispatchError,
+  type DispatchErrorOptions,
+  type ErrorCode,
+  errorCodes,
+  type HeaderInit,
+  HeaderMap,
+  type HeaderSource,
+  type Inbound,
   type Invoke,
   invoke,
+  type Limits,
+  type Lock,
+  type Message,
   type Middleware,
+  Mutex,
+  type MutexOptions,
+  type Outbound,
   type ProcedureTraits,
+  type Reply,
+  Sink,
+  type StreamItem,
+  type Transport,
   withMiddleware,
-} from "./core/dest.ts";
-export { DispatchError, type DispatchErrorOptions, type ErrorCode, errorCodes } from "./core/errors.ts";
-export { type HeaderInit, HeaderMap, type HeaderSource } from "./core/header-map.ts";
-export { type ContextKey, contextKey } from "./core/keys.ts";
-export type { Limits } from "./core/limits.ts";
-export { type CallDetails, createMessage, type Message, type Reply, type StreamItem } from "./core/message.ts";
-export { type Lock, Mutex, type MutexOptions } from "./core/mutex.ts";
-export { type Attachment, Sink } from "./core/sink.ts";
-export type { Inbound, Outbound, Transport } from "./core/transport.ts";
-export { Dispatcher, type DispatcherOptions } from "./dispatcher/dispatcher.ts";
-export type { DispatcherState, Phase } from "./dispatcher/lifecycle.ts";
-export type { OutboundSet } from "./dispatcher/outbounds.ts";
-export { type ChooseRoute, MapRouter, type Router, type RouterMiddleware } from "./dispatcher/router.ts";
-export type { Encoding, EncodingInfo } from "./encodings/encoding.ts";
-export { jsonEncoding } from "./encodings/json.ts";
-export { superjsonEncoding } from "./encodings/superjson.ts";
-export { type Entity, type EntityContext, entity } from "./entity/entity.ts";
-export type { EntityOptions } from "./entity/state.ts";
-export type { DeadLetter, Queue, QueueOptions, QueueStatus } from "./queue/queue.ts";
-export { client } from "./service/client.ts";
-export type {
-  AsJson,
-  CallOptions,
-  Client,
-  ClientOptions,
-  JsonClient,
-  Method,
-  Stream,
-  StreamMethod,
-  StreamOptions,
-} from "./service/client-types.ts";
-export { jsonClient, rawClient } from "./service/plain-clients.ts";
+} from "./core/index.ts";
 export {
+  type ChooseRoute,
+  Dispatcher,
+  type DispatcherOptions,
+  type DispatcherState,
+  MapRouter,
+  type OutboundSet,
+  type Phase,
+  type Router,
+  type RouterMiddleware,
+} from "./dispatcher/index.ts";
+export { type Encoding, type EncodingInfo, jsonEncoding, superjsonEncoding } from "./encodings/index.ts";
+export { type Entity, type EntityContext, type EntityOptions, entity } from "./entity/index.ts";
+export type { DeadLetter, Queue, QueueOptions, QueueStatus } from "./queue/index.ts";
+export {
+  type AsJson,
+  type CallOptions,
+  type Client,
+  type ClientOptions,
+  client,
   type ErrorSchemas,
   type Failing,
+  type JsonClient,
+  jsonClient,
+  type Method,
+  mount,
   type Procedure,
   type ProcedureOptions,
+  type Procedures,
   procedure,
-} from "./service/procedure.ts";
-export { mount, type Route, type RouteSource, type ServiceHost } from "./service/routes.ts";
-export { type Procedures, rawService, type Service, type ServiceOptions, service } from "./service/service.ts";
-export { type StreamEvent, withEventId } from "./service/stream-event.ts";
-export type { ValidationIssue } from "./service/validate.ts";
-export { type AddressBook, MuxAddressBook } from "./serving/address-book.ts";
-export { ConcurrentDest, type Handler, LockedDest, locked, MuxDest } from "./serving/handler-dests.ts";
-export type { MatchMode } from "./serving/mux.ts";
-export type { Serve } from "./serving/serve.ts";
-export type { ErrorHook } from "./serving/work.ts";
-export type { EntityCommit, EntityKey, EntityStore, StoredEntity } from "./store/store.ts";
+  type Route,
+  type RouteSource,
+  rawClient,
+  rawService,
+  type Service,
+  type ServiceHost,
+  type ServiceOptions,
+  type Stream,
+  type StreamEvent,
+  type StreamMethod,
+  type StreamOptions,
+  service,
+  type ValidationIssue,
+  withEventId,
+} from "./service/index.ts";
+export {
+  type AddressBook,
+  ConcurrentDest,
+  type ErrorHook,
+  type Handler,
+  LockedDest,
+  locked,
+  type MatchMode,
+  MuxAddressBook,
+  MuxDest,
+  type Serve,
+} from "./serving/index.ts";
+export type { EntityCommit, EntityKey, EntityStore, StoredEntity } from "./store/index.ts";

@@ -1,6 +1,6 @@
 import { basename, dirname, relative } from "node:path";
 import type * as Parser from "@creditkarma/thrift-parser";
-import { toErrorCode } from "../../src/core/errors.ts";
+import { toErrorCode } from "../../src/core/index.ts";
 import type { Definition, Idl } from "./idl.ts";
 import { constantText, literalKey } from "./idl-constants.ts";
 import { enumValues, type Resolved, resolveType, type StructLike } from "./idl-types.ts";

@@ -1,5 +1,5 @@
 import type * as Parser from "@creditkarma/thrift-parser";
-import { suggest } from "../../src/config/issues.ts";
+import { suggest } from "../../src/config/index.ts";
 import type { Idl } from "./idl.ts";
 import { enumValues, integerOf, type Resolved, resolveType } from "./idl-types.ts";
 

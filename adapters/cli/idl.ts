@@ -1,9 +1,8 @@
 import { readFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import type * as Parser from "@creditkarma/thrift-parser";
-import { suggest } from "../../src/config/issues.ts";
-import { decodeText } from "../../src/config/text.ts";
-import { messageOf } from "../../src/core/errors.ts";
+import { decodeText, suggest } from "../../src/config/index.ts";
+import { messageOf } from "../../src/core/index.ts";
 
 export type Located = { loc: Parser.TextLocation };
 export type Definition = Exclude<

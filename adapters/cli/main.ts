@@ -2,8 +2,8 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { parseArgs } from "node:util";
-import { messageOf } from "../../src/core/errors.ts";
-import { importPeer } from "../../src/setup/optional-peer.ts";
+import { messageOf } from "../../src/core/index.ts";
+import { importPeer } from "../../src/setup/index.ts";
 import { generate } from "./generate.ts";
 import { loadIdl } from "./idl.ts";
 

@@ -1,26 +1,5 @@
-import { toUtf8 } from "../../src/bytes/bytes.ts";
-import { DispatchError, quote } from "../../src/core/errors.ts";
-
-/** The runtime does not tell an object its name if that is longer. */
-const longestName = 1024;
-const hashed = "sha256:";
-
-/** The name of the object for an address: the address itself, or its hash if it is long or looks like a hash. */
-export async function objectName(address: string | undefined): Promise<string> {
-  if (typeof address !== "string" || address === "") {
-    throw new DispatchError(
-      "invalid-argument",
-      'a Durable Object is chosen by address, and none was given, as in client(...)("room-7")',
-    );
-  }
-  // In UTF-8 all lone surrogates look alike, so two such addresses would share an object.
-  if (/\p{Surrogate}/u.test(address))
-    throw new DispatchError("invalid-argument", `the address ${quote(address)} is not well-formed Unicode`);
-  const bytes = toUtf8(address);
-  if (bytes.length <= longestName && !address.startsWith(hashed)) return address;
-  const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", bytes as BufferSource));
-  return hashed + Array.from(digest, (byte) => byte.toString(16).padStart(2, "0")).join("");
-}
+import { DispatchError, quote } from "../../src/core/index.ts";
+import { objectName } from "./object-transport/object-name.ts";
 
 /** Rejects unless the address is the object's own. */
 export type AddressGuard = (address: string) => Promise<void>;

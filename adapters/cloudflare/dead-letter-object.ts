@@ -1,15 +1,11 @@
-import type { Context } from "../../src/core/context.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { Dispatcher } from "../../src/dispatcher/dispatcher.ts";
-import { toResponse } from "../../src/http/exchange.ts";
-import { type HttpServer, httpServer } from "../../src/http/server.ts";
-import { fromFetchEvent } from "../../src/http/web-request.ts";
-import type { DeadLetter } from "../../src/queue/queue.ts";
-import { client } from "../../src/service/client.ts";
-import { service } from "../../src/service/service.ts";
+import { type Context, DispatchError } from "../../src/core/index.ts";
+import { Dispatcher } from "../../src/dispatcher/index.ts";
+import { fromFetchEvent, type HttpServer, httpServer, toResponse } from "../../src/http/index.ts";
+import type { DeadLetter } from "../../src/queue/index.ts";
+import { client, service } from "../../src/service/index.ts";
 import { DeadLetterTable, type Page, type PageRequest } from "./dead-letter-table.ts";
 import type { DurableNamespace, DurableState } from "./host.ts";
-import { durableObjectOutbound } from "./outbound.ts";
+import { durableObjectOutbound } from "./object-transport/outbound.ts";
 
 const name = "dead-letters";
 

@@ -1,5 +1,5 @@
-import type { ErrorCode } from "../../src/core/errors.ts";
-import type { DeadLetter } from "../../src/queue/queue.ts";
+import type { ErrorCode } from "../../src/core/index.ts";
+import type { DeadLetter } from "../../src/queue/index.ts";
 import type { ObjectStorage, SqlValue } from "./host.ts";
 import { hasVersion } from "./schema.ts";
 

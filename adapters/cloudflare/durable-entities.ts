@@ -1,10 +1,7 @@
-import { type Middleware, withMiddleware } from "../../src/core/dest.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { Dispatcher, type DispatcherOptions } from "../../src/dispatcher/dispatcher.ts";
-import { toResponse } from "../../src/http/exchange.ts";
-import { type HttpServer, httpServer } from "../../src/http/server.ts";
-import { fromFetchEvent } from "../../src/http/web-request.ts";
-import { checkOptions } from "../../src/setup/options.ts";
+import { DispatchError, type Middleware, withMiddleware } from "../../src/core/index.ts";
+import { Dispatcher, type DispatcherOptions } from "../../src/dispatcher/index.ts";
+import { fromFetchEvent, type HttpServer, httpServer, toResponse } from "../../src/http/index.ts";
+import { checkOptions } from "../../src/setup/index.ts";
 import { addressGuard } from "./address.ts";
 import { envKey } from "./env.ts";
 import { HibernatingSockets } from "./hibernation.ts";

@@ -1,6 +1,4 @@
-import type { Context } from "../../src/core/context.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { type ContextKey, packageKey } from "../../src/core/keys.ts";
+import { type Context, type ContextKey, DispatchError, packageKey } from "../../src/core/index.ts";
 import { honoKey } from "../hono/host.ts";
 
 export const envKey: ContextKey<unknown> = /* @__PURE__ */ packageKey("env");

@@ -1,11 +1,10 @@
 import type { Env, Context as HonoContext } from "hono";
-import { DispatchError, notDelivered } from "../../src/core/errors.ts";
-import { errorResponse } from "../../src/http/exchange.ts";
-import { escapeHeader } from "../../src/http/header-text.ts";
-import { checkOrigins } from "../../src/setup/origins.ts";
+import { DispatchError, notDelivered } from "../../src/core/index.ts";
+import { errorResponse, escapeHeader } from "../../src/http/index.ts";
+import { checkOrigins } from "../../src/setup/index.ts";
 import { admitUpgrade } from "../websocket/admit.ts";
 import type { DurableNamespace } from "./host.ts";
-import { objectFinder, objectUrl } from "./namespace.ts";
+import { objectFinder, objectUrl } from "./object-transport/namespace.ts";
 import { socketDataHeader, writeSocketData } from "./socket-data.ts";
 
 /** Who may connect through {@link durableObjectSockets}, and to what. Throw a DispatchError in a function to refuse. */

@@ -1,8 +1,7 @@
-import { isBytes } from "../../src/bytes/bytes.ts";
-import { connect } from "../../src/channel/connection.ts";
-import { Context } from "../../src/core/context.ts";
-import type { Dest } from "../../src/core/dest.ts";
-import { unescapeHeader } from "../../src/http/header-text.ts";
+import { isBytes } from "../../src/bytes/index.ts";
+import { connect } from "../../src/channel/index.ts";
+import { Context, type Dest } from "../../src/core/index.ts";
+import { unescapeHeader } from "../../src/http/index.ts";
 import type { DurableState, ObjectSocket } from "./host.ts";
 import { socketDataHeader, socketDataKey } from "./socket-data.ts";
 

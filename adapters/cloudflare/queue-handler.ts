@@ -1,12 +1,23 @@
-import { toUtf8 } from "../../src/bytes/bytes.ts";
-import { Context } from "../../src/core/context.ts";
-import type { Dest } from "../../src/core/dest.ts";
-import { DispatchError, messageOf, quote, toDispatchError } from "../../src/core/errors.ts";
-import { outageOf } from "../../src/core/outage.ts";
-import { backoffDelay } from "../../src/core/timing.ts";
-import { deliverQueued, isDead, type Queued, queuePolicy, retryDelay } from "../../src/queue/delivery.ts";
-import { readItem } from "../../src/queue/item.ts";
-import type { QueueOptions } from "../../src/queue/queue.ts";
+import { toUtf8 } from "../../src/bytes/index.ts";
+import {
+  backoffDelay,
+  Context,
+  type Dest,
+  DispatchError,
+  messageOf,
+  outageOf,
+  quote,
+  toDispatchError,
+} from "../../src/core/index.ts";
+import {
+  deliverQueued,
+  isDead,
+  type Queued,
+  type QueueOptions,
+  queuePolicy,
+  readItem,
+  retryDelay,
+} from "../../src/queue/index.ts";
 import { lettersOf } from "./dead-letter-object.ts";
 import { envKey } from "./env.ts";
 import type { DurableNamespace, QueueBatch, QueueMessage } from "./host.ts";

@@ -1,9 +1,17 @@
-import { cannotCarry, createDest, type Dest } from "../../src/core/dest.ts";
-import { DispatchError, type ErrorCode, messageOf, outcomeUnknown, quote } from "../../src/core/errors.ts";
-import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { toQueued } from "../../src/queue/delivery.ts";
-import { writeItem } from "../../src/queue/item.ts";
+import {
+  cannotCarry,
+  createDest,
+  type Dest,
+  DispatchError,
+  type ErrorCode,
+  type Limits,
+  messageOf,
+  outcomeUnknown,
+  quote,
+  resolveLimits,
+  Sink,
+} from "../../src/core/index.ts";
+import { toQueued, writeItem } from "../../src/queue/index.ts";
 import { workerEnv } from "./env.ts";
 import type { QueueBinding } from "./host.ts";
 

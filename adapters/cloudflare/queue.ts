@@ -1,5 +1,5 @@
-import { DispatchError, quote, toDispatchError } from "../../src/core/errors.ts";
-import type { DeadLetter, Queue } from "../../src/queue/queue.ts";
+import { DispatchError, quote, toDispatchError } from "../../src/core/index.ts";
+import type { DeadLetter, Queue } from "../../src/queue/index.ts";
 import { type Letters, lettersOf } from "./dead-letter-object.ts";
 import type { DurableNamespace, QueueBinding } from "./host.ts";
 import { isQueueBinding, sendItem } from "./queue-outbound.ts";

@@ -1,5 +1,5 @@
 // A row holds at most 2 MB, and a record may be larger.
-import { concatBytes } from "../../src/bytes/bytes.ts";
+import { concatBytes } from "../../src/bytes/index.ts";
 import type { SqlValue } from "./host.ts";
 
 const partBytes = 2 ** 20;

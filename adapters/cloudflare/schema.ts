@@ -1,4 +1,4 @@
-import { DispatchError } from "../../src/core/errors.ts";
+import { DispatchError } from "../../src/core/index.ts";
 import type { ObjectStorage } from "./host.ts";
 
 const version = 1;

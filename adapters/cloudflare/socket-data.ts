@@ -1,8 +1,5 @@
 // What the Worker learned at the upgrade, on its way to each call of that socket.
-import type { Context } from "../../src/core/context.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { type ContextKey, packageKey } from "../../src/core/keys.ts";
-import { Sink } from "../../src/core/sink.ts";
+import { type Context, type ContextKey, DispatchError, packageKey, Sink } from "../../src/core/index.ts";
 
 export const socketDataHeader = "isodispatch-socket-data";
 export const socketDataKey: ContextKey<unknown> = /* @__PURE__ */ packageKey("socket data");

@@ -1,6 +1,5 @@
-import { field } from "../../src/config/fields.ts";
-import { section, type TransportSpec } from "../../src/config/specs.ts";
-import { durableObjectOutbound } from "./outbound.ts";
+import { field, section, type TransportSpec } from "../../src/config/index.ts";
+import { durableObjectOutbound } from "./object-transport/outbound.ts";
 import { queueOutbound } from "./queue-outbound.ts";
 
 /** The `durable-object` transport of a Configurator. A file names the `binding`. */

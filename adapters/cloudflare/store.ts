@@ -1,11 +1,11 @@
-import { DispatchError, messageOf } from "../../src/core/errors.ts";
+import { DispatchError, messageOf } from "../../src/core/index.ts";
 import {
   type EntityCommit,
   type EntityKey,
   type EntityStore,
   nameOf,
   type StoredEntity,
-} from "../../src/store/store.ts";
+} from "../../src/store/index.ts";
 import type { AddressGuard } from "./address.ts";
 import type { ObjectStorage, SqlValue } from "./host.ts";
 import { fromRows, toParts } from "./rows.ts";

@@ -1,6 +1,11 @@
-import type { Context } from "../../src/core/context.ts";
-import { isClosed } from "../../src/core/context.ts";
-import { type DispatchError, messageOf, notDelivered, outcomeUnknown } from "../../src/core/errors.ts";
+import {
+  type Context,
+  type DispatchError,
+  isClosed,
+  messageOf,
+  notDelivered,
+  outcomeUnknown,
+} from "../../src/core/index.ts";
 import type { SqliteStore } from "./store.ts";
 
 /**

@@ -5,13 +5,10 @@ import {
   encodeEnvelope,
   transformSplitEnvelope,
 } from "@connectrpc/connect/protocol";
-import { bodyOf } from "../../src/bytes/streams.ts";
-import { decompressBody } from "../../src/compression/bodies.ts";
-import type { Compressor } from "../../src/compression/compressor.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { type Limits, overLimit } from "../../src/core/limits.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { discard } from "../../src/http/body.ts";
+import { bodyOf } from "../../src/bytes/index.ts";
+import { type Compressor, decompressBody } from "../../src/compression/index.ts";
+import { DispatchError, type Limits, overLimit, Sink } from "../../src/core/index.ts";
+import { discard } from "../../src/http/index.ts";
 import { protoContentType } from "../protobuf/sink.ts";
 
 /** Connect's streams and all of gRPC-Web put each message in an envelope. Connect's unary calls do not. */

@@ -1,6 +1,6 @@
 import { ConnectError } from "@connectrpc/connect";
-import { amendError, DispatchError, errorCodes } from "../../src/core/errors.ts";
-import { escapeHeader, unescapeHeader } from "../../src/http/header-text.ts";
+import { amendError, DispatchError, errorCodes } from "../../src/core/index.ts";
+import { escapeHeader, unescapeHeader } from "../../src/http/index.ts";
 import { binaryDetails } from "../protobuf/binary-details.ts";
 import { binaryStatus, readStatus } from "../protobuf/details.ts";
 import { readMetadata } from "./metadata.ts";

@@ -1,7 +1,6 @@
 // A call's headers are Connect's metadata, under their own names.
-import { HeaderMap } from "../../src/core/header-map.ts";
-import { escapeHeader, unescapeHeader } from "../../src/http/header-text.ts";
-import { headerPrefix } from "../../src/http/wire.ts";
+import { HeaderMap } from "../../src/core/index.ts";
+import { escapeHeader, headerPrefix, unescapeHeader } from "../../src/http/index.ts";
 
 /** Marks a response header as a trailer, as Connect itself does in a unary reply. */
 export const trailerPrefix = "trailer-";

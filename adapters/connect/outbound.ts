@@ -2,18 +2,24 @@ import type { DescMethod, DescService } from "@bufbuild/protobuf";
 import { ConnectError } from "@connectrpc/connect";
 import * as connect from "@connectrpc/connect/protocol-connect";
 import * as grpcWeb from "@connectrpc/connect/protocol-grpc-web";
-import type { Compressor } from "../../src/compression/compressor.ts";
-import { Context } from "../../src/core/context.ts";
-import { type CallKind, cannotCarry, checkMessageSize, createDest } from "../../src/core/dest.ts";
-import { DispatchError, outcomeUnknown, quote } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import { watchItems } from "../../src/core/items.ts";
-import { resolveLimits } from "../../src/core/limits.ts";
-import type { Message } from "../../src/core/message.ts";
-import { Sink } from "../../src/core/sink.ts";
-import type { Outbound } from "../../src/core/transport.ts";
-import { escapeHeader, formatBaggage } from "../../src/http/header-text.ts";
-import { fieldHeaders } from "../../src/http/wire.ts";
+import type { Compressor } from "../../src/compression/index.ts";
+import {
+  type CallKind,
+  Context,
+  cannotCarry,
+  checkMessageSize,
+  createDest,
+  DispatchError,
+  HeaderMap,
+  type Message,
+  type Outbound,
+  outcomeUnknown,
+  quote,
+  resolveLimits,
+  Sink,
+  watchItems,
+} from "../../src/core/index.ts";
+import { escapeHeader, fieldHeaders, formatBaggage } from "../../src/http/index.ts";
 import { countStream } from "../fetch/connections.ts";
 import { outboundHeaders } from "../fetch/headers.ts";
 import { type FetchOutboundOptions, networkError, post } from "../fetch/outbound.ts";

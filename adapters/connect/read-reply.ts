@@ -1,13 +1,19 @@
 import { appendHeaders, ConnectError } from "@connectrpc/connect";
 import * as connect from "@connectrpc/connect/protocol-connect";
 import * as grpcWeb from "@connectrpc/connect/protocol-grpc-web";
-import type { Compressor } from "../../src/compression/compressor.ts";
-import { amendError, DispatchError, errorCodes, quote } from "../../src/core/errors.ts";
-import type { HeaderMap } from "../../src/core/header-map.ts";
-import { checkHeaderSize, type Limits } from "../../src/core/limits.ts";
-import type { StreamItem } from "../../src/core/message.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { readBody } from "../../src/http/body.ts";
+import type { Compressor } from "../../src/compression/index.ts";
+import {
+  amendError,
+  checkHeaderSize,
+  DispatchError,
+  errorCodes,
+  type HeaderMap,
+  type Limits,
+  quote,
+  Sink,
+  type StreamItem,
+} from "../../src/core/index.ts";
+import { readBody } from "../../src/http/index.ts";
 import { describeForeign, foreignReply } from "../fetch/response.ts";
 import { compressionHeaders, messageBody, type Protocol, readEnvelopes } from "./envelopes.ts";
 import { fromConnectError } from "./errors.ts";

@@ -3,13 +3,18 @@ import { base64Decode } from "@bufbuild/protobuf/wire";
 import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import * as connect from "@connectrpc/connect/protocol-connect";
 import * as grpcWeb from "@connectrpc/connect/protocol-grpc-web";
-import { toUtf8 } from "../../src/bytes/bytes.ts";
-import type { Compressor } from "../../src/compression/compressor.ts";
-import { DispatchError, quote, toDispatchError } from "../../src/core/errors.ts";
-import type { Limits } from "../../src/core/limits.ts";
-import type { Message, StreamItem } from "../../src/core/message.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { readBody } from "../../src/http/body.ts";
+import { toUtf8 } from "../../src/bytes/index.ts";
+import type { Compressor } from "../../src/compression/index.ts";
+import {
+  DispatchError,
+  type Limits,
+  type Message,
+  quote,
+  Sink,
+  type StreamItem,
+  toDispatchError,
+} from "../../src/core/index.ts";
+import { readBody } from "../../src/http/index.ts";
 import { streamsInput } from "../protobuf/method.ts";
 import { compressionHeaders, messageBody, onlyOne, type Protocol, readEnvelopes, unpack } from "./envelopes.ts";
 import { fromConnectError } from "./errors.ts";

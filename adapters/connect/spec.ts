@@ -1,6 +1,4 @@
-import { urlForPeer } from "../../src/config/common-fields.ts";
-import { field } from "../../src/config/fields.ts";
-import { section, type TransportSpec } from "../../src/config/specs.ts";
+import { field, section, type TransportSpec, urlForPeer } from "../../src/config/index.ts";
 import { type ConnectOutboundOptions, connectOutbound } from "./outbound.ts";
 
 /** The `connect` transport of a Configurator, with outbounds only. `options` go to each of them. */

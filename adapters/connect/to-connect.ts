@@ -1,15 +1,18 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import { Hono, type Context as HonoContext } from "hono";
-import { Context, defaultTimeout } from "../../src/core/context.ts";
-import { checkMessageSize, invoke } from "../../src/core/dest.ts";
-import { toDispatchError } from "../../src/core/errors.ts";
-import { watchItems } from "../../src/core/items.ts";
-import { checkHeaderSize, resolveLimits } from "../../src/core/limits.ts";
-import type { CallDetails } from "../../src/core/message.ts";
-import type { Dispatcher } from "../../src/dispatcher/dispatcher.ts";
-import { discardUnread } from "../../src/http/body.ts";
-import { parseBaggage, unescapeHeader } from "../../src/http/header-text.ts";
-import { fieldHeaders } from "../../src/http/wire.ts";
+import {
+  type CallDetails,
+  Context,
+  checkHeaderSize,
+  checkMessageSize,
+  defaultTimeout,
+  invoke,
+  resolveLimits,
+  toDispatchError,
+  watchItems,
+} from "../../src/core/index.ts";
+import type { Dispatcher } from "../../src/dispatcher/index.ts";
+import { discardUnread, fieldHeaders, parseBaggage, unescapeHeader } from "../../src/http/index.ts";
 import { cors } from "../hono/cors.ts";
 import { requestContext } from "../hono/host.ts";
 import { reportLateHeaders, rereadRequest, throughHono } from "../hono/surroundings.ts";

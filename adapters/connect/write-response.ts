@@ -1,14 +1,17 @@
 import * as connect from "@connectrpc/connect/protocol-connect";
 import * as grpcWeb from "@connectrpc/connect/protocol-grpc-web";
-import { concatBytes } from "../../src/bytes/bytes.ts";
-import { compressBody } from "../../src/compression/bodies.ts";
-import type { Compressor } from "../../src/compression/compressor.ts";
-import type { Context } from "../../src/core/context.ts";
-import { type DispatchError, toDispatchError } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import type { Reply, StreamItem } from "../../src/core/message.ts";
-import type { Sink } from "../../src/core/sink.ts";
-import { unbufferedHeaders } from "../../src/http/write-response.ts";
+import { concatBytes } from "../../src/bytes/index.ts";
+import { type Compressor, compressBody } from "../../src/compression/index.ts";
+import {
+  type Context,
+  type DispatchError,
+  HeaderMap,
+  type Reply,
+  type Sink,
+  type StreamItem,
+  toDispatchError,
+} from "../../src/core/index.ts";
+import { unbufferedHeaders } from "../../src/http/index.ts";
 import { compressionHeaders, envelope } from "./envelopes.ts";
 import { toConnectError } from "./errors.ts";
 import { splitTrailers } from "./metadata.ts";

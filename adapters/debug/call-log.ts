@@ -1,6 +1,4 @@
-import type { CallKind, Direction, Middleware } from "../../src/core/dest.ts";
-import { observe } from "../../src/core/observe.ts";
-import type { Sink } from "../../src/core/sink.ts";
+import { type CallKind, type Direction, type Middleware, observe, type Sink } from "../../src/core/index.ts";
 
 /** One call that a {@link CallLog} saw. */
 export interface CallRecord {

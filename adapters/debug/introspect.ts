@@ -1,11 +1,15 @@
-import { Context } from "../../src/core/context.ts";
-import { type CallKind, callKinds, type Dest } from "../../src/core/dest.ts";
-import { messageOf } from "../../src/core/errors.ts";
-import { contended, type Mutex } from "../../src/core/mutex.ts";
-import type { Dispatcher } from "../../src/dispatcher/dispatcher.ts";
-import type { DispatcherState } from "../../src/dispatcher/lifecycle.ts";
-import type { Queue, QueueStatus } from "../../src/queue/queue.ts";
-import type { Route } from "../../src/service/routes.ts";
+import {
+  type CallKind,
+  Context,
+  callKinds,
+  contended,
+  type Dest,
+  type Mutex,
+  messageOf,
+} from "../../src/core/index.ts";
+import type { Dispatcher, DispatcherState } from "../../src/dispatcher/index.ts";
+import type { Queue, QueueStatus } from "../../src/queue/index.ts";
+import type { Route } from "../../src/service/index.ts";
 import type { Tabs } from "../tabs/join-tabs.ts";
 
 /** What a dispatcher cannot find by itself. */

@@ -1,11 +1,9 @@
 // biome-ignore lint/suspicious/noTsIgnore: it is for the declarations, and is needed only where hono is missing
 /** @ts-ignore A page uses this entry point without hono. */
 import type { Context as HonoContext } from "hono";
-import { randomId } from "../../src/bytes/ids.ts";
-import { readUpTo } from "../../src/bytes/streams.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { Sink } from "../../src/core/sink.ts";
-import type { Dispatcher } from "../../src/dispatcher/dispatcher.ts";
+import { randomId, readUpTo } from "../../src/bytes/index.ts";
+import { DispatchError, Sink } from "../../src/core/index.ts";
+import type { Dispatcher } from "../../src/dispatcher/index.ts";
 import { requestContext } from "../hono/host.ts";
 import { Html, html } from "./html.ts";
 import { redraw } from "./redraw.ts";

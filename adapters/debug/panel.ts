@@ -1,4 +1,4 @@
-import type { Dispatcher } from "../../src/dispatcher/dispatcher.ts";
+import type { Dispatcher } from "../../src/dispatcher/index.ts";
 import { html } from "./html.ts";
 import { redraw } from "./redraw.ts";
 import { styles } from "./styles.ts";

@@ -1,10 +1,6 @@
-import type { Context } from "../../src/core/context.ts";
-import { toDispatchError } from "../../src/core/errors.ts";
-import { parseJson } from "../../src/core/sink.ts";
-import type { Dispatcher } from "../../src/dispatcher/dispatcher.ts";
-import { client } from "../../src/service/client.ts";
-import { jsonClient } from "../../src/service/plain-clients.ts";
-import type { Service } from "../../src/service/service.ts";
+import { type Context, parseJson, toDispatchError } from "../../src/core/index.ts";
+import type { Dispatcher } from "../../src/dispatcher/index.ts";
+import { client, jsonClient, type Service } from "../../src/service/index.ts";
 
 /** What was typed into the form. */
 export type Trial = Partial<Record<"target" | "input" | "address" | "headers", string>>;

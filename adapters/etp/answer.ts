@@ -1,25 +1,37 @@
 // Takes one request to a route or a service, and makes its response.
-import { Context } from "../../src/core/context.ts";
-import { checkMessageSize, type Dest, invoke } from "../../src/core/dest.ts";
-import { type DispatchError, toDispatchError } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import { checkBodySize, checkHeaderSize, type Limits } from "../../src/core/limits.ts";
-import { type CallDetails, createMessage } from "../../src/core/message.ts";
-import { wireBytes } from "../../src/core/parts.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { decodeLoosely } from "../../src/http/header-text.ts";
 import {
+  type CallDetails,
+  Context,
+  checkBodySize,
+  checkHeaderSize,
+  checkMessageSize,
+  createMessage,
+  type Dest,
+  type DispatchError,
+  HeaderMap,
+  invoke,
+  type Limits,
+  Sink,
+  toDispatchError,
+  wireBytes,
+} from "../../src/core/index.ts";
+import {
+  type Answer,
+  type Asker,
   askerOf,
+  baseHeaders,
+  decodeLoosely,
+  errorAnswer,
   plainCall,
-  readHead,
+  plainError,
+  readCallHead,
   type SortedHeaders,
   sortHeaders,
   toBody,
+  writeCallHeaders,
   yarpcCall,
-} from "../../src/http/read-request.ts";
-import { writeCallHeaders } from "../../src/http/wire.ts";
-import { type Answer, type Asker, baseHeaders, errorAnswer, plainError } from "../../src/http/write-response.ts";
-import { runHandler } from "../../src/serving/serve.ts";
+} from "../../src/http/index.ts";
+import { runHandler } from "../../src/serving/index.ts";
 import { noStreams } from "./calls.ts";
 import { writeFrame } from "./frame.ts";
 import { toBytes } from "./message.ts";
@@ -63,7 +75,7 @@ export async function errorFrame(thrown: unknown, asker: Asker = { form: "plain"
 
 /** The context and the kind of a call. With no Dest to ask, as for a route, only the headers say which kind. */
 function begin(parent: Context, { headers, timeout }: Visit, call: CallDetails, dest: Pick<Dest, "describe"> = {}) {
-  const head = readHead(dest, call, headers, timeout);
+  const head = readCallHead(dest, call, headers, timeout);
   if (head.kind === "stream") throw noStreams();
   const ctx = new Context({ parent, timeout: head.timeout });
   for (const [name, value] of headers.baggage ?? []) ctx.baggage.set(name, value);

@@ -1,16 +1,27 @@
 // A call as an ETP request, and its response as a reply.
-import { toUtf8 } from "../../src/bytes/bytes.ts";
-import type { Context } from "../../src/core/context.ts";
-import { type CallKind, cannotCarry } from "../../src/core/dest.ts";
-import { DispatchError, quote } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import type { Message, Reply } from "../../src/core/message.ts";
-import { wireBytes } from "../../src/core/parts.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { percentEncode } from "../../src/http/header-text.ts";
-import { codedError, errorCodeOf, otherService, readHead, wrongService } from "../../src/http/read-response.ts";
-import { codeOfStatus } from "../../src/http/status.ts";
-import { requestHeaders } from "../../src/http/write-request.ts";
+import { toUtf8 } from "../../src/bytes/index.ts";
+import {
+  type CallKind,
+  type Context,
+  cannotCarry,
+  DispatchError,
+  HeaderMap,
+  type Message,
+  quote,
+  type Reply,
+  Sink,
+  wireBytes,
+} from "../../src/core/index.ts";
+import {
+  codedError,
+  codeOfStatus,
+  errorCodeOf,
+  otherService,
+  percentEncode,
+  readHead,
+  requestHeaders,
+  wrongService,
+} from "../../src/http/index.ts";
 import { EtpRequest } from "./request.ts";
 import type { EtpResponse } from "./response.ts";
 import { etpStatusText } from "./status-text.ts";

@@ -1,8 +1,12 @@
-import type { Channel } from "../../src/channel/channel.ts";
-import type { Context } from "../../src/core/context.ts";
-import { asNotDelivered } from "../../src/core/departure.ts";
-import { notDelivered, outcomeUnknown } from "../../src/core/errors.ts";
-import { type Limits, overLimit } from "../../src/core/limits.ts";
+import type { Channel } from "../../src/channel/index.ts";
+import {
+  asNotDelivered,
+  type Context,
+  type Limits,
+  notDelivered,
+  outcomeUnknown,
+  overLimit,
+} from "../../src/core/index.ts";
 import { Link } from "./link.ts";
 import { cancellation, readTag, withTag } from "./tags.ts";
 

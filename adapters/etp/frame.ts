@@ -1,9 +1,7 @@
 // What requests and responses share: a start line, header lines and, after a blank line, the body.
-import { concatBytes, fromUtf8, isBytes, toUtf8 } from "../../src/bytes/bytes.ts";
-import { DispatchError, quote } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import { type Limits, overLimit } from "../../src/core/limits.ts";
-import { escapeHeader } from "../../src/http/header-text.ts";
+import { concatBytes, fromUtf8, isBytes, toUtf8 } from "../../src/bytes/index.ts";
+import { DispatchError, HeaderMap, type Limits, overLimit, quote } from "../../src/core/index.ts";
+import { escapeHeader } from "../../src/http/index.ts";
 
 export interface Frame {
   line: string;

@@ -1,10 +1,14 @@
-import type { Channel } from "../../src/channel/channel.ts";
-import { Context, defaultTimeout } from "../../src/core/context.ts";
-import type { Dest } from "../../src/core/dest.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import type { Inbound } from "../../src/core/transport.ts";
-import { type ErrorHook, Work } from "../../src/serving/work.ts";
+import type { Channel } from "../../src/channel/index.ts";
+import {
+  Context,
+  type Dest,
+  DispatchError,
+  defaultTimeout,
+  type Inbound,
+  type Limits,
+  resolveLimits,
+} from "../../src/core/index.ts";
+import { type ErrorHook, Work } from "../../src/serving/index.ts";
 import { Responder } from "./responder.ts";
 import type { EtpRouter } from "./router.ts";
 

@@ -1,7 +1,6 @@
-import { isBuffer, toUtf8 } from "../../src/bytes/bytes.ts";
-import type { Channel } from "../../src/channel/channel.ts";
-import { cannotCarry } from "../../src/core/dest.ts";
-import { DispatchError, messageOf } from "../../src/core/errors.ts";
+import { isBuffer, toUtf8 } from "../../src/bytes/index.ts";
+import type { Channel } from "../../src/channel/index.ts";
+import { cannotCarry, DispatchError, messageOf } from "../../src/core/index.ts";
 
 const claimed: WeakSet<Channel> = /* @__PURE__ */ new WeakSet();
 

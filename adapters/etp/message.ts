@@ -1,9 +1,6 @@
-import { isBytes, toUtf8 } from "../../src/bytes/bytes.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { type HeaderInit, HeaderMap } from "../../src/core/header-map.ts";
-import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { jsonEncoding } from "../../src/encodings/json.ts";
+import { isBytes, toUtf8 } from "../../src/bytes/index.ts";
+import { DispatchError, type HeaderInit, HeaderMap, type Limits, resolveLimits, Sink } from "../../src/core/index.ts";
+import { jsonEncoding } from "../../src/encodings/index.ts";
 
 /** The parts that a request or a response may have. */
 export interface EtpInit {

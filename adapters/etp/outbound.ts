@@ -1,12 +1,19 @@
-import type { Channel } from "../../src/channel/channel.ts";
-import { Context, defaultTimeout } from "../../src/core/context.ts";
-import { checkMessageSize, createDest } from "../../src/core/dest.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { checkBodySize, checkHeaderSize, type Limits, resolveLimits } from "../../src/core/limits.ts";
-import { Sink } from "../../src/core/sink.ts";
-import type { Outbound } from "../../src/core/transport.ts";
-import { formatBaggage } from "../../src/http/header-text.ts";
-import type { CallOptions } from "../../src/service/client-types.ts";
+import type { Channel } from "../../src/channel/index.ts";
+import {
+  Context,
+  checkBodySize,
+  checkHeaderSize,
+  checkMessageSize,
+  createDest,
+  DispatchError,
+  defaultTimeout,
+  type Limits,
+  type Outbound,
+  resolveLimits,
+  Sink,
+} from "../../src/core/index.ts";
+import { formatBaggage } from "../../src/http/index.ts";
+import type { CallOptions } from "../../src/service/index.ts";
 import { noStreams, toReply, toRequest } from "./calls.ts";
 import { Exchanges } from "./exchanges.ts";
 import { EtpRequest } from "./request.ts";

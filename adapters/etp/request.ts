@@ -1,5 +1,4 @@
-import { DispatchError, quote } from "../../src/core/errors.ts";
-import { checkHeaderSize, type Limits, resolveLimits } from "../../src/core/limits.ts";
+import { checkHeaderSize, DispatchError, type Limits, quote, resolveLimits } from "../../src/core/index.ts";
 import { isToken, malformed, readFrame, writeFrame } from "./frame.ts";
 import { type EtpInit, EtpMessage } from "./message.ts";
 

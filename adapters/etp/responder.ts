@@ -1,9 +1,6 @@
-import type { Channel } from "../../src/channel/channel.ts";
-import { Context } from "../../src/core/context.ts";
-import { asNotDelivered } from "../../src/core/departure.ts";
-import { DispatchError, notDelivered } from "../../src/core/errors.ts";
-import { overLimit } from "../../src/core/limits.ts";
-import type { Work } from "../../src/serving/work.ts";
+import type { Channel } from "../../src/channel/index.ts";
+import { asNotDelivered, Context, DispatchError, notDelivered, overLimit } from "../../src/core/index.ts";
+import type { Work } from "../../src/serving/index.ts";
 import { answer, errorFrame, type Site } from "./answer.ts";
 import { Link } from "./link.ts";
 import { parseRequest } from "./request.ts";

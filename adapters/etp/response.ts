@@ -1,5 +1,4 @@
-import { quote } from "../../src/core/errors.ts";
-import { checkHeaderSize, type Limits, resolveLimits } from "../../src/core/limits.ts";
+import { checkHeaderSize, type Limits, quote, resolveLimits } from "../../src/core/index.ts";
 import { malformed, readFrame, writeFrame } from "./frame.ts";
 import { type EtpInit, EtpMessage } from "./message.ts";
 import { etpStatusText } from "./status-text.ts";

@@ -1,5 +1,4 @@
-import { Context } from "../../src/core/context.ts";
-import { DispatchError, quote, toDispatchError } from "../../src/core/errors.ts";
+import { Context, DispatchError, quote, toDispatchError } from "../../src/core/index.ts";
 import { isToken } from "./frame.ts";
 import type { EtpRequest } from "./request.ts";
 import type { EtpResponseWriter } from "./writer.ts";

@@ -1,8 +1,6 @@
-import type { Channel } from "../../src/channel/channel.ts";
-import { field } from "../../src/config/fields.ts";
-import { lazyOutbound, named } from "../../src/config/lazy-outbound.ts";
-import { section, type TransportSpec } from "../../src/config/specs.ts";
-import type { Inbound } from "../../src/core/transport.ts";
+import type { Channel } from "../../src/channel/index.ts";
+import { field, lazyOutbound, named, section, type TransportSpec } from "../../src/config/index.ts";
+import type { Inbound } from "../../src/core/index.ts";
 import { type EtpInboundOptions, etpInbound } from "./inbound.ts";
 import { etpOutbound } from "./outbound.ts";
 

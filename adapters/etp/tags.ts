@@ -1,6 +1,6 @@
 // ETP has no request ids, so our two ends add one as the first header. A fixed place keeps it readable in a
 // message that is too large or too broken to parse. Other peers ignore it and answer in order.
-import { concatBytes, toUtf8 } from "../../src/bytes/bytes.ts";
+import { concatBytes, toUtf8 } from "../../src/bytes/index.ts";
 import { lineFeed } from "./frame.ts";
 
 /** The names differ so that a peer which copies a request's headers into its response does not pass for one of ours. */

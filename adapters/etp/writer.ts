@@ -1,8 +1,13 @@
-import { concatBytes } from "../../src/bytes/bytes.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import { checkHeaderSize, type Limits, overLimit, resolveLimits } from "../../src/core/limits.ts";
-import { Sink } from "../../src/core/sink.ts";
+import { concatBytes } from "../../src/bytes/index.ts";
+import {
+  checkHeaderSize,
+  DispatchError,
+  HeaderMap,
+  type Limits,
+  overLimit,
+  resolveLimits,
+  Sink,
+} from "../../src/core/index.ts";
 import { toBytes } from "./message.ts";
 import { checkStatus, EtpResponse } from "./response.ts";
 

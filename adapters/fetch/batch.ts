@@ -1,21 +1,31 @@
-import { randomId } from "../../src/bytes/ids.ts";
-import { bodyOf } from "../../src/bytes/streams.ts";
-import { Calling } from "../../src/channel/calling.ts";
-import { CANCEL, type CalleeFrame, ERROR, REPLY } from "../../src/channel/frames.ts";
-import { batchSize, largestPacket, type Packet, sizeOf } from "../../src/channel/packet.ts";
-import { FrameWriter } from "../../src/channel/writer.ts";
-import { Context } from "../../src/core/context.ts";
-import { type CallKind, createDest, invoke } from "../../src/core/dest.ts";
-import { type DispatchError, outcomeUnknown } from "../../src/core/errors.ts";
-import type { HeaderMap } from "../../src/core/header-map.ts";
-import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import type { Message, Reply } from "../../src/core/message.ts";
-import type { Outbound } from "../../src/core/transport.ts";
-import { framesOf, packetBytes } from "../../src/http/batch.ts";
-import { readHead } from "../../src/http/read-response.ts";
-import { readRecords } from "../../src/http/records.ts";
-import { batchContentType } from "../../src/http/wire.ts";
-import { commonHeaders } from "../../src/http/write-request.ts";
+import { bodyOf, randomId } from "../../src/bytes/index.ts";
+import {
+  batchSize,
+  CANCEL,
+  type CalleeFrame,
+  Calling,
+  ERROR,
+  FrameWriter,
+  largestPacket,
+  type Packet,
+  REPLY,
+  sizeOf,
+} from "../../src/channel/index.ts";
+import {
+  type CallKind,
+  Context,
+  createDest,
+  type DispatchError,
+  type HeaderMap,
+  invoke,
+  type Limits,
+  type Message,
+  type Outbound,
+  outcomeUnknown,
+  type Reply,
+  resolveLimits,
+} from "../../src/core/index.ts";
+import { batchContentType, commonHeaders, framesOf, packetBytes, readHead, readRecords } from "../../src/http/index.ts";
 import { outboundHeaders } from "./headers.ts";
 import { type FetchOutboundOptions, fetchOutbound, networkError, post } from "./outbound.ts";
 import { failure, isSuccess } from "./response.ts";

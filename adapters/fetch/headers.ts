@@ -1,9 +1,15 @@
-import type { Context } from "../../src/core/context.ts";
-import { unsent } from "../../src/core/departure.ts";
-import { type DispatchError, notDelivered } from "../../src/core/errors.ts";
-import { type HeaderMap, type HeaderSource, resolveHeaders } from "../../src/core/header-map.ts";
-import { checkHeaderSize, type Limits } from "../../src/core/limits.ts";
-import { headerPrefix } from "../../src/http/wire.ts";
+import {
+  type Context,
+  checkHeaderSize,
+  type DispatchError,
+  type HeaderMap,
+  type HeaderSource,
+  type Limits,
+  notDelivered,
+  resolveHeaders,
+  unsent,
+} from "../../src/core/index.ts";
+import { headerPrefix } from "../../src/http/index.ts";
 
 /** These describe one request's body or connection, so on another they would be false. */
 const ofOneRequest =

@@ -1,4 +1,4 @@
-import { latestEventId, type StreamItem } from "../../src/core/message.ts";
+import { latestEventId, type StreamItem } from "../../src/core/index.ts";
 
 type Read = IteratorResult<StreamItem>;
 

@@ -1,15 +1,24 @@
-import { compressBody } from "../../src/compression/bodies.ts";
-import type { Compressor } from "../../src/compression/compressor.ts";
-import { Context } from "../../src/core/context.ts";
-import { cannotCarry, checkMessageSize, createDest } from "../../src/core/dest.ts";
-import { DispatchError, messageOf, notDelivered, outcomeUnknown, quote } from "../../src/core/errors.ts";
-import type { HeaderSource } from "../../src/core/header-map.ts";
-import { checkBodySize, type Limits, resolveLimits } from "../../src/core/limits.ts";
-import { wireBytes } from "../../src/core/parts.ts";
-import { Sink } from "../../src/core/sink.ts";
-import type { Outbound } from "../../src/core/transport.ts";
-import { requestHeaders } from "../../src/http/write-request.ts";
-import { shownUrl, withShownUrls } from "../../src/setup/urls.ts";
+import { type Compressor, compressBody } from "../../src/compression/index.ts";
+import {
+  Context,
+  cannotCarry,
+  checkBodySize,
+  checkMessageSize,
+  createDest,
+  DispatchError,
+  type HeaderSource,
+  type Limits,
+  messageOf,
+  notDelivered,
+  type Outbound,
+  outcomeUnknown,
+  quote,
+  resolveLimits,
+  Sink,
+  wireBytes,
+} from "../../src/core/index.ts";
+import { requestHeaders } from "../../src/http/index.ts";
+import { shownUrl, withShownUrls } from "../../src/setup/index.ts";
 import { outboundHeaders } from "./headers.ts";
 import { readReply } from "./response.ts";
 import { readStreamReply } from "./stream.ts";

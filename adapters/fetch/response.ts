@@ -1,23 +1,27 @@
-import { bodyOf, readUpTo } from "../../src/bytes/streams.ts";
-import { decompressBody } from "../../src/compression/bodies.ts";
-import type { Compressor } from "../../src/compression/compressor.ts";
-import type { CallKind } from "../../src/core/dest.ts";
-import { DispatchError, type ErrorCode, quote } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import type { Limits } from "../../src/core/limits.ts";
-import type { Message, Reply } from "../../src/core/message.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { readBody } from "../../src/http/body.ts";
+import { bodyOf, readUpTo } from "../../src/bytes/index.ts";
+import { type Compressor, decompressBody } from "../../src/compression/index.ts";
+import {
+  type CallKind,
+  DispatchError,
+  type ErrorCode,
+  HeaderMap,
+  type Limits,
+  type Message,
+  quote,
+  type Reply,
+  Sink,
+} from "../../src/core/index.ts";
 import {
   codedError,
+  codeOfStatus,
   errorCodeOf,
   type Head,
   otherService,
+  readBody,
   readHead,
   wrongService,
-} from "../../src/http/read-response.ts";
-import { codeOfStatus } from "../../src/http/status.ts";
-import { shownUrl } from "../../src/setup/urls.ts";
+} from "../../src/http/index.ts";
+import { shownUrl } from "../../src/setup/index.ts";
 
 /** `ownType` begins the content type of a stream or a batch, which only we answer. */
 export function isSuccess(response: Response, head: Head, message: Message, ownType?: string): boolean {

@@ -1,7 +1,13 @@
-import { backoffField, ignoredFields, urlForPeer, yarpcTlsFields } from "../../src/config/common-fields.ts";
-import { field } from "../../src/config/fields.ts";
-import { section, type TransportSpec } from "../../src/config/specs.ts";
-import { HeaderMap, resolveHeaders } from "../../src/core/header-map.ts";
+import {
+  backoffField,
+  field,
+  ignoredFields,
+  section,
+  type TransportSpec,
+  urlForPeer,
+  yarpcTlsFields,
+} from "../../src/config/index.ts";
+import { HeaderMap, resolveHeaders } from "../../src/core/index.ts";
 import { type FetchOutboundOptions, fetchOutbound } from "./outbound.ts";
 
 /** The `http` transport of a Configurator, with outbounds only. `options` go to each of them. */

@@ -1,7 +1,5 @@
 // React Native's own fetch gives nothing until a response has ended, which for a stream may be never.
-import type { Context } from "../../src/core/context.ts";
-import { cannotCarry } from "../../src/core/dest.ts";
-import type { DispatchError } from "../../src/core/errors.ts";
+import { type Context, cannotCarry, type DispatchError } from "../../src/core/index.ts";
 
 /** How long a fetch that is in doubt has to show that it streams. */
 const proofTimeout = 10_000;

@@ -1,14 +1,21 @@
-import { type Context, longestTimeout } from "../../src/core/context.ts";
-import { cannotCarry } from "../../src/core/dest.ts";
-import { DispatchError, outcomeUnknown, toDispatchError, toErrorCode } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import { watchItems } from "../../src/core/items.ts";
-import type { Limits } from "../../src/core/limits.ts";
-import { latestEventId, type Message, type Reply, type StreamItem } from "../../src/core/message.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { readHead } from "../../src/http/read-response.ts";
-import { readRecords } from "../../src/http/records.ts";
-import { streamContentType } from "../../src/http/wire.ts";
+import {
+  type Context,
+  cannotCarry,
+  DispatchError,
+  HeaderMap,
+  type Limits,
+  latestEventId,
+  longestTimeout,
+  type Message,
+  outcomeUnknown,
+  type Reply,
+  Sink,
+  type StreamItem,
+  toDispatchError,
+  toErrorCode,
+  watchItems,
+} from "../../src/core/index.ts";
+import { readHead, readRecords, streamContentType } from "../../src/http/index.ts";
 import { countStream } from "./connections.ts";
 import { keepNewest } from "./newest.ts";
 import { failure, isSuccess } from "./response.ts";

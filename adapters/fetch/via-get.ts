@@ -1,5 +1,4 @@
-import { percentEncode, unescapeHeader } from "../../src/http/header-text.ts";
-import { fieldHeaders, headerPrefix } from "../../src/http/wire.ts";
+import { fieldHeaders, headerPrefix, percentEncode, unescapeHeader } from "../../src/http/index.ts";
 
 type Fetch = (url: string, init: RequestInit) => Response | Promise<Response>;
 

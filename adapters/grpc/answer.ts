@@ -1,12 +1,21 @@
 import { setImmediate } from "node:timers/promises";
 import type { Metadata, ServerDuplexStream, StatusObject } from "@grpc/grpc-js";
-import { Context } from "../../src/core/context.ts";
-import { applicationErrorHeader, checkMessageSize, type Dest, invoke } from "../../src/core/dest.ts";
-import { DispatchError, quote, toDispatchError } from "../../src/core/errors.ts";
-import { watchItems } from "../../src/core/items.ts";
-import { checkHeaderSize, type Limits } from "../../src/core/limits.ts";
-import type { Reply, StreamItem } from "../../src/core/message.ts";
-import { Sink } from "../../src/core/sink.ts";
+import {
+  applicationErrorHeader,
+  Context,
+  checkHeaderSize,
+  checkMessageSize,
+  type Dest,
+  DispatchError,
+  invoke,
+  type Limits,
+  quote,
+  type Reply,
+  Sink,
+  type StreamItem,
+  toDispatchError,
+  watchItems,
+} from "../../src/core/index.ts";
 import { readBody, writeBody, writeItemWithId } from "./items.ts";
 import type { Grpc } from "./library.ts";
 import { getText, ownKeys, setText, writeHeaders } from "./metadata.ts";

@@ -1,13 +1,21 @@
 import type { ClientHttp2Stream } from "node:http2";
 import type { Channel, Metadata, StatusObject } from "@grpc/grpc-js";
-import { Context } from "../../src/core/context.ts";
-import { explainWait } from "../../src/core/departure.ts";
-import { DispatchError, notDelivered, outcomeUnknown, quote, toDispatchError } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import { watchItems } from "../../src/core/items.ts";
-import { checkHeaderSize, type Limits } from "../../src/core/limits.ts";
-import type { Message, StreamItem } from "../../src/core/message.ts";
-import { wrongService } from "../../src/http/read-response.ts";
+import {
+  Context,
+  checkHeaderSize,
+  DispatchError,
+  explainWait,
+  HeaderMap,
+  type Limits,
+  type Message,
+  notDelivered,
+  outcomeUnknown,
+  quote,
+  type StreamItem,
+  toDispatchError,
+  watchItems,
+} from "../../src/core/index.ts";
+import { wrongService } from "../../src/http/index.ts";
 import { isLatest, readBody, readItemWithId, writeBody } from "./items.ts";
 import type { Grpc } from "./library.ts";
 import { getText, ownKeys, readHeaders } from "./metadata.ts";

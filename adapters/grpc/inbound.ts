@@ -1,10 +1,15 @@
 import type { Server, ServerCredentials } from "@grpc/grpc-js";
-import { Context, defaultTimeout } from "../../src/core/context.ts";
-import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
-import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import type { Inbound } from "../../src/core/transport.ts";
-import { endingResumableStreams } from "../../src/serving/resumable-streams.ts";
-import { importPeer } from "../../src/setup/optional-peer.ts";
+import {
+  Context,
+  DispatchError,
+  defaultTimeout,
+  type Inbound,
+  type Limits,
+  resolveLimits,
+  toDispatchError,
+} from "../../src/core/index.ts";
+import { endingResumableStreams } from "../../src/serving/index.ts";
+import { importPeer } from "../../src/setup/index.ts";
 import { Answer, type ServerCall } from "./answer.ts";
 import { type Grpc, loadGrpc, type Pem, pemBuffer, sharedOptions } from "./library.ts";
 

@@ -1,10 +1,16 @@
 // A gRPC message has no room for an event id, so between our own ends an item is two parts: the id, then the body.
-import { toUtf8 } from "../../src/bytes/bytes.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { checkBodySize, type Limits } from "../../src/core/limits.ts";
-import { latestEventId, type StreamItem } from "../../src/core/message.ts";
-import { joinParts, splitParts, wireBytes } from "../../src/core/parts.ts";
-import { Sink } from "../../src/core/sink.ts";
+import { toUtf8 } from "../../src/bytes/index.ts";
+import {
+  checkBodySize,
+  DispatchError,
+  joinParts,
+  type Limits,
+  latestEventId,
+  Sink,
+  type StreamItem,
+  splitParts,
+  wireBytes,
+} from "../../src/core/index.ts";
 import { fromBuffer, toBuffer } from "./library.ts";
 
 export async function writeBody(body: Sink, limits: Limits): Promise<Buffer> {

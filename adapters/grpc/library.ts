@@ -1,6 +1,6 @@
 import type * as GrpcJs from "@grpc/grpc-js";
-import type { Limits } from "../../src/core/limits.ts";
-import { importPeer } from "../../src/setup/optional-peer.ts";
+import type { Limits } from "../../src/core/index.ts";
+import { importPeer } from "../../src/setup/index.ts";
 
 export type Grpc = typeof GrpcJs;
 

@@ -1,7 +1,6 @@
 import type { Metadata } from "@grpc/grpc-js";
-import { DispatchError, quote } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import { escapeHeader, unescapeHeader } from "../../src/http/header-text.ts";
+import { DispatchError, HeaderMap, quote } from "../../src/core/index.ts";
+import { escapeHeader, unescapeHeader } from "../../src/http/index.ts";
 
 /** Metadata that only our own ends send. No other peer needs to understand it. */
 export const ownKeys = {

@@ -1,15 +1,26 @@
 import type { ChannelCredentials } from "@grpc/grpc-js";
-import type { Compressor } from "../../src/compression/compressor.ts";
-import { Context } from "../../src/core/context.ts";
-import { beforeLeaving, waitsFor } from "../../src/core/departure.ts";
-import { checkMessageSize, createDest } from "../../src/core/dest.ts";
-import { DispatchError, notDelivered, outcomeUnknown, quote, toDispatchError } from "../../src/core/errors.ts";
-import { type HeaderSource, resolveHeaders } from "../../src/core/header-map.ts";
-import { watchItems } from "../../src/core/items.ts";
-import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import type { Reply, StreamItem } from "../../src/core/message.ts";
-import { Sink } from "../../src/core/sink.ts";
-import type { Outbound } from "../../src/core/transport.ts";
+import type { Compressor } from "../../src/compression/index.ts";
+import {
+  beforeLeaving,
+  Context,
+  checkMessageSize,
+  createDest,
+  DispatchError,
+  type HeaderSource,
+  type Limits,
+  notDelivered,
+  type Outbound,
+  outcomeUnknown,
+  quote,
+  type Reply,
+  resolveHeaders,
+  resolveLimits,
+  Sink,
+  type StreamItem,
+  toDispatchError,
+  waitsFor,
+  watchItems,
+} from "../../src/core/index.ts";
 import { Exchange, type Link } from "./exchange.ts";
 import { writeBody } from "./items.ts";
 import { type Grpc, loadGrpc, type Pem, pemBuffer, sharedOptions } from "./library.ts";

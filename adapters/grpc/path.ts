@@ -1,4 +1,4 @@
-import { decodeLoosely, percentEncode } from "../../src/http/header-text.ts";
+import { decodeLoosely, percentEncode } from "../../src/http/index.ts";
 
 /** yarpc's gRPC service for a procedure whose name has no `::`. */
 const defaultService = "__default__";

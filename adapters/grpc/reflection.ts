@@ -2,10 +2,8 @@
 import { createRegistry, type DescFile, type DescMethod, type Registry, toBinary } from "@bufbuild/protobuf";
 import { BinaryReader, BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
-import { toUtf8 } from "../../src/bytes/bytes.ts";
-import { Context } from "../../src/core/context.ts";
-import type { Dest } from "../../src/core/dest.ts";
-import { errorCodes, messageOf } from "../../src/core/errors.ts";
+import { toUtf8 } from "../../src/bytes/index.ts";
+import { Context, type Dest, errorCodes, messageOf } from "../../src/core/index.ts";
 import { finish, messagesOf, type ServerCall, send } from "./answer.ts";
 import { toBuffer } from "./library.ts";
 import { listedRoutes } from "./request.ts";

@@ -1,11 +1,16 @@
 import type { Metadata } from "@grpc/grpc-js";
-import type { Context } from "../../src/core/context.ts";
-import type { CallKind, Dest, ProcedureTraits } from "../../src/core/dest.ts";
-import { DispatchError, quote } from "../../src/core/errors.ts";
-import type { CallDetails, Message } from "../../src/core/message.ts";
-import { decodeLoosely, formatBaggage, parseBaggage } from "../../src/http/header-text.ts";
-import { fieldHeaders } from "../../src/http/wire.ts";
-import type { Route } from "../../src/service/routes.ts";
+import {
+  type CallDetails,
+  type CallKind,
+  type Context,
+  type Dest,
+  DispatchError,
+  type Message,
+  type ProcedureTraits,
+  quote,
+} from "../../src/core/index.ts";
+import { decodeLoosely, fieldHeaders, formatBaggage, parseBaggage } from "../../src/http/index.ts";
+import type { Route } from "../../src/service/index.ts";
 import { getText, ownKeys, readHeaders, setText, writeHeaders } from "./metadata.ts";
 import { procedureOf } from "./path.ts";
 

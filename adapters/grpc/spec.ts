@@ -1,8 +1,15 @@
 import { readFileSync } from "node:fs";
-import { backoffField, ignoredFields, listenField, yarpcTlsFields } from "../../src/config/common-fields.ts";
-import { field } from "../../src/config/fields.ts";
-import { section, type TransportKit, type TransportSpec } from "../../src/config/specs.ts";
-import type { Limits } from "../../src/core/limits.ts";
+import {
+  backoffField,
+  field,
+  ignoredFields,
+  listenField,
+  section,
+  type TransportKit,
+  type TransportSpec,
+  yarpcTlsFields,
+} from "../../src/config/index.ts";
+import type { Limits } from "../../src/core/index.ts";
 import { grpcInbound } from "./inbound.ts";
 import { grpcOutbound } from "./outbound.ts";
 

@@ -1,10 +1,15 @@
 import type { Metadata, StatusObject } from "@grpc/grpc-js";
-import { isBytes } from "../../src/bytes/bytes.ts";
-import { DispatchError, errorCodes, toErrorCode } from "../../src/core/errors.ts";
-import type { HeaderMap } from "../../src/core/header-map.ts";
-import { checkHeaderSize, type Limits } from "../../src/core/limits.ts";
-import { wireBytes } from "../../src/core/parts.ts";
-import { Sink } from "../../src/core/sink.ts";
+import { isBytes } from "../../src/bytes/index.ts";
+import {
+  checkHeaderSize,
+  DispatchError,
+  errorCodes,
+  type HeaderMap,
+  type Limits,
+  Sink,
+  toErrorCode,
+  wireBytes,
+} from "../../src/core/index.ts";
 import { binaryDetails } from "../protobuf/binary-details.ts";
 import { fromBuffer, toBuffer } from "./library.ts";
 import { getText, ownKeys, setText, writeHeaders } from "./metadata.ts";

@@ -1,6 +1,5 @@
 import type { MiddlewareHandler } from "hono";
-import { type CorsOptions, corsPolicy } from "../../src/http/cors.ts";
-import { toResponse } from "../../src/http/exchange.ts";
+import { type CorsOptions, corsPolicy, toResponse } from "../../src/http/index.ts";
 
 /** Hono's own middleware needs a fixed list of headers to expose, and a handler may set any. */
 export function cors(options: CorsOptions): MiddlewareHandler {

@@ -1,7 +1,6 @@
 import { type Env, type ExecutionContext, Hono, type Context as HonoContext } from "hono";
-import type { Context } from "../../src/core/context.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { type FetchEvent, fetchEventKey } from "../../src/http/web-request.ts";
+import { type Context, DispatchError } from "../../src/core/index.ts";
+import { type FetchEvent, fetchEventKey } from "../../src/http/index.ts";
 import { honoKey } from "./host.ts";
 
 const made = /* @__PURE__ */ new WeakMap<FetchEvent, HonoContext>();

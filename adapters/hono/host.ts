@@ -1,6 +1,5 @@
 import type { Context as HonoContext } from "hono";
-import { Context, type ContextOptions } from "../../src/core/context.ts";
-import { type ContextKey, packageKey } from "../../src/core/keys.ts";
+import { Context, type ContextKey, type ContextOptions, packageKey } from "../../src/core/index.ts";
 import { LingeringWork } from "./wait-until.ts";
 
 export const honoKey: ContextKey<HonoContext | undefined> = /* @__PURE__ */ packageKey("hono");

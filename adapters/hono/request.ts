@@ -1,8 +1,6 @@
 import type { Context as HonoContext } from "hono";
-import type { Context, ContextOptions } from "../../src/core/context.ts";
-import type { Limits } from "../../src/core/limits.ts";
-import { discardUnread, readBody } from "../../src/http/body.ts";
-import type { HttpRequest } from "../../src/http/exchange.ts";
+import type { Context, ContextOptions, Limits } from "../../src/core/index.ts";
+import { discardUnread, type HttpRequest, readBody } from "../../src/http/index.ts";
 import { requestContext } from "./host.ts";
 import { honoHeaders, reportLateHeaders, rereadRequest } from "./surroundings.ts";
 

@@ -1,9 +1,7 @@
 // What a request meets on its way through Hono: middleware before and after our route, and the server under it.
 
 import type { Context as HonoContext } from "hono";
-import type { Context } from "../../src/core/context.ts";
-import { isClosed } from "../../src/core/context.ts";
-import { DispatchError } from "../../src/core/errors.ts";
+import { type Context, DispatchError, isClosed } from "../../src/core/index.ts";
 
 /** The request, with a body to read even if middleware has read it. */
 export async function rereadRequest({ req }: HonoContext): Promise<Request> {

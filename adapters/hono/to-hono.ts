@@ -1,9 +1,7 @@
 import { Hono, type Context as HonoContext, type Next } from "hono";
-import type { Dest } from "../../src/core/dest.ts";
-import type { CorsOptions } from "../../src/http/cors.ts";
-import { toResponse } from "../../src/http/exchange.ts";
-import { type HttpServerOptions, httpServer } from "../../src/http/server.ts";
-import { checkDest } from "../../src/setup/options.ts";
+import type { Dest } from "../../src/core/index.ts";
+import { type CorsOptions, type HttpServerOptions, httpServer, toResponse } from "../../src/http/index.ts";
+import { checkDest } from "../../src/setup/index.ts";
 import { cors } from "./cors.ts";
 import { HonoRequest } from "./request.ts";
 import { throughHono } from "./surroundings.ts";

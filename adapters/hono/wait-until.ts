@@ -1,6 +1,4 @@
-import type { Context } from "../../src/core/context.ts";
-import { isClosed, report } from "../../src/core/context.ts";
-import { DispatchError } from "../../src/core/errors.ts";
+import { type Context, DispatchError, isClosed, report } from "../../src/core/index.ts";
 
 /** Cloudflare allows 30 s. The rest is for the error hook to send its report. */
 const warnAfter = 25_000;

@@ -1,19 +1,25 @@
 // One try at the first message of a lane, and what is stored of its outcome.
-import type { Context } from "../../src/core/context.ts";
-import type { Dest } from "../../src/core/dest.ts";
-import { type DispatchError, toDispatchError } from "../../src/core/errors.ts";
-import { foreignStatus, outageOf } from "../../src/core/outage.ts";
+import {
+  type Context,
+  type Dest,
+  type DispatchError,
+  foreignStatus,
+  outageOf,
+  toDispatchError,
+} from "../../src/core/index.ts";
 import {
   askedDelay,
   deliverQueued,
   isDead,
   isFinal,
+  isReachable,
+  mayBeOwnFault,
+  mayHaveRun,
   type Queued,
   type QueuePolicy,
+  readItem,
   retryDelay,
-} from "../../src/queue/delivery.ts";
-import { readItem } from "../../src/queue/item.ts";
-import { isReachable, mayBeOwnFault, mayHaveRun } from "../../src/queue/suspicion.ts";
+} from "../../src/queue/index.ts";
 import type { Lane, Turn } from "./lanes.ts";
 import type { OutboxRows, Stub, Ticket } from "./outbox-rows.ts";
 

@@ -1,6 +1,5 @@
-import { Context } from "../../src/core/context.ts";
-import { backoffDelay } from "../../src/core/timing.ts";
-import { patienceFor } from "../../src/queue/delivery.ts";
+import { backoffDelay, Context } from "../../src/core/index.ts";
+import { patienceFor } from "../../src/queue/index.ts";
 import { attempt, type Route } from "./attempt.ts";
 import { type Lane, Lanes, type Turn } from "./lanes.ts";
 import type { Stub } from "./outbox-rows.ts";

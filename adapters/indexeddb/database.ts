@@ -1,4 +1,4 @@
-import { DispatchError, messageOf } from "../../src/core/errors.ts";
+import { DispatchError, messageOf } from "../../src/core/index.ts";
 
 /** How writes reach the disk. */
 export interface IndexedDbOptions {

@@ -1,7 +1,6 @@
 // What one tab knows of an outbox's line, and which lane is next. No step but `reset` costs more for a longer line.
-import { backoffDelay } from "../../src/core/timing.ts";
-import type { QueuePolicy } from "../../src/queue/delivery.ts";
-import type { QueueStatus } from "../../src/queue/queue.ts";
+import { backoffDelay } from "../../src/core/index.ts";
+import type { QueuePolicy, QueueStatus } from "../../src/queue/index.ts";
 import type { Stub } from "./outbox-rows.ts";
 
 /** The messages to one service and address. They go out one at a time, in order. */

@@ -1,5 +1,5 @@
-import type { DispatchError } from "../../src/core/errors.ts";
-import type { DeadLetter, QueueStatus } from "../../src/queue/queue.ts";
+import type { DispatchError } from "../../src/core/index.ts";
+import type { DeadLetter, QueueStatus } from "../../src/queue/index.ts";
 import { Database, type IndexedDbOptions } from "./database.ts";
 
 /** A waiting message, apart from its bytes so that the whole line is cheap to read. */

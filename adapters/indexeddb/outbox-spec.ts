@@ -1,6 +1,4 @@
-import { field } from "../../src/config/fields.ts";
-import { queueFields } from "../../src/config/queue-fields.ts";
-import { section, type TransportKit, type TransportSpec } from "../../src/config/specs.ts";
+import { field, queueFields, section, type TransportKit, type TransportSpec } from "../../src/config/index.ts";
 import { type Outbox, outbox } from "./outbox.ts";
 
 /** The `outbox` transport of a Configurator. Its `via` holds the transport to deliver through. `onCreate` gives you each outbox. */

@@ -1,14 +1,24 @@
-import { randomId } from "../../src/bytes/ids.ts";
-import type { Context } from "../../src/core/context.ts";
-import { createDest, type Dest, invoke } from "../../src/core/dest.ts";
-import { DispatchError, quote } from "../../src/core/errors.ts";
-import { resolveLimits } from "../../src/core/limits.ts";
-import type { Message } from "../../src/core/message.ts";
-import { Sink } from "../../src/core/sink.ts";
-import type { Outbound } from "../../src/core/transport.ts";
-import { queuePolicy, toQueued } from "../../src/queue/delivery.ts";
-import { writeItem } from "../../src/queue/item.ts";
-import type { Queue, QueueOptions, QueueStatus } from "../../src/queue/queue.ts";
+import { randomId } from "../../src/bytes/index.ts";
+import {
+  type Context,
+  createDest,
+  type Dest,
+  DispatchError,
+  invoke,
+  type Message,
+  type Outbound,
+  quote,
+  resolveLimits,
+  Sink,
+} from "../../src/core/index.ts";
+import {
+  type Queue,
+  type QueueOptions,
+  type QueueStatus,
+  queuePolicy,
+  toQueued,
+  writeItem,
+} from "../../src/queue/index.ts";
 import { watchPageLife } from "../tabs/page-life.ts";
 import { Courier } from "./courier.ts";
 import type { IndexedDbOptions } from "./database.ts";

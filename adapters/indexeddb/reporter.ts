@@ -1,4 +1,4 @@
-import type { QueueStatus } from "../../src/queue/queue.ts";
+import type { QueueStatus } from "../../src/queue/index.ts";
 
 /** Counting visits every row and holds up writes meanwhile, so it gets no more than this share of the time. */
 const share = 1 / 10;

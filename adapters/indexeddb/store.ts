@@ -1,6 +1,6 @@
 // A commit cannot read before it writes (see Database), so each of its conditions is an `add` that fails if the
 // key is taken: the next revision's row in the log, and the mark that a later leader leaves on a retired epoch.
-import type { EntityStore } from "../../src/store/store.ts";
+import type { EntityStore } from "../../src/store/index.ts";
 import { Database, type IndexedDbOptions, KeyTaken } from "./database.ts";
 
 interface StateRow {

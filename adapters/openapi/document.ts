@@ -1,8 +1,7 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { DispatchError, errorCodes } from "../../src/core/errors.ts";
-import type { Dispatcher } from "../../src/dispatcher/dispatcher.ts";
-import type { ErrorSchemas, ProcedureOptions } from "../../src/service/procedure.ts";
-import type { Route } from "../../src/service/routes.ts";
+import { DispatchError, errorCodes } from "../../src/core/index.ts";
+import type { Dispatcher } from "../../src/dispatcher/index.ts";
+import type { ErrorSchemas, ProcedureOptions, Route } from "../../src/service/index.ts";
 import { Components, type JsonObject, Names, whenAbsent } from "./schemas.ts";
 
 /** What a dispatcher cannot say of itself. */

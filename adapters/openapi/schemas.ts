@@ -1,6 +1,5 @@
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
-import { messageOf } from "../../src/core/errors.ts";
-import { isThenable } from "../../src/core/eventually.ts";
+import { isThenable, messageOf } from "../../src/core/index.ts";
 
 /** A JSON Schema, or another part of the document. */
 export type JsonObject = Record<string, unknown>;

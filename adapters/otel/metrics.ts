@@ -1,12 +1,21 @@
 import { type MeterProvider, metrics } from "@opentelemetry/api";
-import type { Context } from "../../src/core/context.ts";
-import type { CallKind, Direction, Invoke, Middleware } from "../../src/core/dest.ts";
-import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
-import { isServerFault } from "../../src/core/faults.ts";
-import { watchItems } from "../../src/core/items.ts";
-import type { Message, Reply, StreamItem } from "../../src/core/message.ts";
-import { observe } from "../../src/core/observe.ts";
-import { attachmentBytes, type Sink } from "../../src/core/sink.ts";
+import {
+  attachmentBytes,
+  type CallKind,
+  type Context,
+  type Direction,
+  DispatchError,
+  type Invoke,
+  isServerFault,
+  type Message,
+  type Middleware,
+  observe,
+  type Reply,
+  type Sink,
+  type StreamItem,
+  toDispatchError,
+  watchItems,
+} from "../../src/core/index.ts";
 import { createInstruments, type Instruments } from "./instruments.ts";
 import { Tagger, type Tags } from "./tags.ts";
 

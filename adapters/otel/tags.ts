@@ -1,6 +1,4 @@
-import type { CallKind, Direction } from "../../src/core/dest.ts";
-import type { DispatchError } from "../../src/core/errors.ts";
-import type { CallDetails } from "../../src/core/message.ts";
+import type { CallDetails, CallKind, Direction, DispatchError } from "../../src/core/index.ts";
 
 /** A metric's attributes. */
 export type Tags = Readonly<Record<string, string>>;

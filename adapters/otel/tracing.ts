@@ -7,13 +7,19 @@ import {
   type TracerProvider,
   trace,
 } from "@opentelemetry/api";
-import { Context } from "../../src/core/context.ts";
-import type { CallKind, Direction, Middleware } from "../../src/core/dest.ts";
-import type { DispatchError } from "../../src/core/errors.ts";
-import { isServerFault } from "../../src/core/faults.ts";
-import { type ContextKey, contextKey } from "../../src/core/keys.ts";
-import type { Message, Reply } from "../../src/core/message.ts";
-import { observe } from "../../src/core/observe.ts";
+import {
+  type CallKind,
+  Context,
+  type ContextKey,
+  contextKey,
+  type Direction,
+  type DispatchError,
+  isServerFault,
+  type Message,
+  type Middleware,
+  observe,
+  type Reply,
+} from "../../src/core/index.ts";
 import { readTraceHeaders, withTraceHeaders } from "./w3c.ts";
 
 /** Where {@link traceCalls} gets its tracer. */

@@ -1,5 +1,5 @@
 import { createTraceState, isSpanContextValid, type SpanContext } from "@opentelemetry/api";
-import { HeaderMap } from "../../src/core/header-map.ts";
+import { HeaderMap } from "../../src/core/index.ts";
 
 /** The span that a call's headers name. A malformed `traceparent` counts as none, and so does its `tracestate`. */
 export function readTraceHeaders(headers: HeaderMap): SpanContext | undefined {

@@ -1,6 +1,6 @@
-import type { Post } from "../../src/channel/links.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { checkOrigins } from "../../src/setup/origins.ts";
+import type { Post } from "../../src/channel/index.ts";
+import { DispatchError } from "../../src/core/index.ts";
+import { checkOrigins } from "../../src/setup/index.ts";
 import {
   type Host,
   isWindow,

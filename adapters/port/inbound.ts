@@ -1,8 +1,6 @@
-import { type LinkOptions, Listener, type Post, readEnvelope } from "../../src/channel/links.ts";
-import { Context } from "../../src/core/context.ts";
-import { DispatchError, quote } from "../../src/core/errors.ts";
-import type { Inbound } from "../../src/core/transport.ts";
-import { checkOrigins } from "../../src/setup/origins.ts";
+import { type LinkOptions, Listener, type Post, readEnvelope } from "../../src/channel/index.ts";
+import { Context, DispatchError, type Inbound, quote } from "../../src/core/index.ts";
+import { checkOrigins } from "../../src/setup/index.ts";
 import { holdLifeLock } from "./life-lock.ts";
 import {
   type Host,

@@ -1,4 +1,4 @@
-export { transfer } from "../../src/encodings/transfer.ts";
+export { transfer } from "../../src/encodings/index.ts";
 export { portInbound } from "./inbound.ts";
 export { type PortOutbound, portOutbound } from "./outbound.ts";
 export { workerSpec } from "./spec.ts";

@@ -1,5 +1,5 @@
 // A browser tells nobody when a worker is terminated, but it does free the worker's Web Locks.
-import { randomId } from "../../src/bytes/ids.ts";
+import { randomId } from "../../src/bytes/index.ts";
 
 let held: Promise<string | undefined> | undefined;
 

@@ -1,10 +1,6 @@
-import { randomId } from "../../src/bytes/ids.ts";
-import { isForDialler, Link, readEnvelope } from "../../src/channel/links.ts";
-import type { Session } from "../../src/channel/session.ts";
-import { createDest } from "../../src/core/dest.ts";
-import { DispatchError, notDelivered } from "../../src/core/errors.ts";
-import { resolveLimits } from "../../src/core/limits.ts";
-import type { Outbound } from "../../src/core/transport.ts";
+import { randomId } from "../../src/bytes/index.ts";
+import { isForDialler, Link, readEnvelope, type Session } from "../../src/channel/index.ts";
+import { createDest, DispatchError, notDelivered, type Outbound, resolveLimits } from "../../src/core/index.ts";
 import { routeTo } from "./dialling.ts";
 import { watchLifeLock } from "./life-lock.ts";
 import { onPageHide, type PortOptions, type PortTarget } from "./target.ts";

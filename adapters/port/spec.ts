@@ -1,7 +1,4 @@
-import { originsField } from "../../src/config/common-fields.ts";
-import { field } from "../../src/config/fields.ts";
-import { lazyOutbound, named } from "../../src/config/lazy-outbound.ts";
-import { section, type TransportSpec } from "../../src/config/specs.ts";
+import { field, lazyOutbound, named, originsField, section, type TransportSpec } from "../../src/config/index.ts";
 import { portInbound } from "./inbound.ts";
 import { portOutbound } from "./outbound.ts";
 import type { PortTarget } from "./target.ts";

@@ -1,4 +1,4 @@
-import type { ChannelOptions } from "../../src/channel/session.ts";
+import type { ChannelOptions } from "../../src/channel/index.ts";
 
 /**
  * Anything that messages pass through: a Worker, SharedWorker, MessagePort, window or iframe,

@@ -1,6 +1,5 @@
 // Kept apart so that a transport can use it without loading the protobuf library.
-import type { DispatchError } from "../../src/core/errors.ts";
-import type { Sink } from "../../src/core/sink.ts";
+import type { DispatchError, Sink } from "../../src/core/index.ts";
 
 /** Names the binary form on details in JSON. It is the same in each copy of this package. */
 const binaryTwin = /* @__PURE__ */ Symbol.for("isodispatch.binaryTwin");

@@ -6,12 +6,16 @@ import type {
   MessageShape,
   Registry,
 } from "@bufbuild/protobuf";
-import type { Dest } from "../../src/core/dest.ts";
-import { resolveLimits } from "../../src/core/limits.ts";
-import { Caller } from "../../src/service/caller.ts";
-import type { CallOptions, ClientOptions, Method, StreamMethod } from "../../src/service/client-types.ts";
-import { method as callable } from "../../src/service/create-client.ts";
-import { labelled } from "../../src/service/facade.ts";
+import { type Dest, resolveLimits } from "../../src/core/index.ts";
+import {
+  Caller,
+  type CallOptions,
+  type ClientOptions,
+  method as callable,
+  labelled,
+  type Method,
+  type StreamMethod,
+} from "../../src/service/index.ts";
 import { methodEncoding } from "./encoding.ts";
 import { isOneway, procedureName } from "./method.ts";
 

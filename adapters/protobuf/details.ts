@@ -14,8 +14,7 @@ import {
 } from "@bufbuild/protobuf";
 import { BinaryReader, BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { AnySchema, anyPack } from "@bufbuild/protobuf/wkt";
-import { DispatchError, errorCodes } from "../../src/core/errors.ts";
-import { Sink } from "../../src/core/sink.ts";
+import { DispatchError, errorCodes, Sink } from "../../src/core/index.ts";
 import { isJson, withBinaryTwin } from "./binary-details.ts";
 import { protoContentType } from "./sink.ts";
 

@@ -1,5 +1,5 @@
 import type { DescMethod } from "@bufbuild/protobuf";
-import type { Encoding } from "../../src/encodings/encoding.ts";
+import type { Encoding } from "../../src/encodings/index.ts";
 import { readStatus, writeStatus } from "./details.ts";
 import { type Form, readMessage, writeMessage } from "./sink.ts";
 

@@ -6,12 +6,8 @@ import type {
   MessageShape,
   Registry,
 } from "@bufbuild/protobuf";
-import type { Context } from "../../src/core/context.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import type { Definition } from "../../src/service/bind.ts";
-import type { RouteSource } from "../../src/service/routes.ts";
-import { routesOf } from "../../src/service/service.ts";
-import type { StreamEvent } from "../../src/service/stream-event.ts";
+import { type Context, DispatchError } from "../../src/core/index.ts";
+import { type Definition, type RouteSource, routesOf, type StreamEvent } from "../../src/service/index.ts";
 import { methodEncoding } from "./encoding.ts";
 import { isOneway, procedureName, streamsInput, streamsOutput } from "./method.ts";
 

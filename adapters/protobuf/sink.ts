@@ -9,10 +9,8 @@ import {
   toBinary,
   toJsonString,
 } from "@bufbuild/protobuf";
-import { messageOf, toDispatchError } from "../../src/core/errors.ts";
-import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { nestsDeeperThan, tooDeep } from "../../src/encodings/depth.ts";
+import { type Limits, messageOf, resolveLimits, Sink, toDispatchError } from "../../src/core/index.ts";
+import { nestsDeeperThan, tooDeep } from "../../src/encodings/index.ts";
 
 export const protoContentType = "application/x-protobuf";
 

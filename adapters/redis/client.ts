@@ -1,5 +1,5 @@
-import { DispatchError } from "../../src/core/errors.ts";
-import { importPeer } from "../../src/setup/optional-peer.ts";
+import { DispatchError } from "../../src/core/index.ts";
+import { importPeer } from "../../src/setup/index.ts";
 
 /** One connection to Redis. It must not reconnect, nor send a command twice. */
 export interface RedisClient {

@@ -1,11 +1,15 @@
 import { setImmediate } from "node:timers/promises";
-import { randomId } from "../../src/bytes/ids.ts";
-import { Context, longestTimeout } from "../../src/core/context.ts";
-import type { Dest } from "../../src/core/dest.ts";
-import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
-import type { Limits } from "../../src/core/limits.ts";
-import { outageOf } from "../../src/core/outage.ts";
-import { backoffDelay } from "../../src/core/timing.ts";
+import { randomId } from "../../src/bytes/index.ts";
+import {
+  backoffDelay,
+  Context,
+  type Dest,
+  DispatchError,
+  type Limits,
+  longestTimeout,
+  outageOf,
+  toDispatchError,
+} from "../../src/core/index.ts";
 import {
   deliverQueued,
   isDead,
@@ -14,7 +18,7 @@ import {
   type Queued,
   type QueuePolicy,
   retryDelay,
-} from "../../src/queue/delivery.ts";
+} from "../../src/queue/index.ts";
 import { DeliveryScope } from "./delivery-scope.ts";
 import { ageOf, type History, historyAfter, readHistory } from "./history.ts";
 import { readYarpcItem } from "./item.ts";

@@ -1,4 +1,4 @@
-import { Context, isClosed } from "../../src/core/context.ts";
+import { Context, isClosed } from "../../src/core/index.ts";
 
 /** The scope of one delivery. It knows which of the handlers under it, in this process, still run. */
 export class DeliveryScope {

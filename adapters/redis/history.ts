@@ -1,6 +1,5 @@
 // What a queue remembers of a message beside its entry, whose format has no room for it: "<outages> <first try>".
-import type { DispatchError } from "../../src/core/errors.ts";
-import { outageOf } from "../../src/core/outage.ts";
+import { type DispatchError, outageOf } from "../../src/core/index.ts";
 
 /** A message's earlier deliveries. Times are by Redis's clock. */
 export interface History {

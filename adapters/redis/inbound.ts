@@ -1,10 +1,13 @@
-import { Context } from "../../src/core/context.ts";
-import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
-import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import { sleep } from "../../src/core/timing.ts";
-import type { Inbound } from "../../src/core/transport.ts";
-import { queuePolicy } from "../../src/queue/delivery.ts";
-import type { Queue, QueueOptions } from "../../src/queue/queue.ts";
+import {
+  Context,
+  DispatchError,
+  type Inbound,
+  type Limits,
+  resolveLimits,
+  sleep,
+  toDispatchError,
+} from "../../src/core/index.ts";
+import { type Queue, type QueueOptions, queuePolicy } from "../../src/queue/index.ts";
 import { Consumer } from "./consumer.ts";
 import { checkPositive, Link } from "./link.ts";
 import { type RedisQueueOptions, redisQueue } from "./queue.ts";

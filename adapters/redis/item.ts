@@ -1,10 +1,7 @@
 // yarpc's item: the byte 0, then one Thrift struct. What it has no field for rides in its headers.
-import { DispatchError, messageOf, quote } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import { type Limits, overLimit } from "../../src/core/limits.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { formatBaggage, parseBaggage } from "../../src/http/header-text.ts";
-import type { Queued } from "../../src/queue/delivery.ts";
+import { DispatchError, HeaderMap, type Limits, messageOf, overLimit, quote, Sink } from "../../src/core/index.ts";
+import { formatBaggage, parseBaggage } from "../../src/http/index.ts";
+import type { Queued } from "../../src/queue/index.ts";
 import { BinaryReader, BinaryWriter, ThriftType } from "../thrift/binary.ts";
 
 const { binary, map } = ThriftType;

@@ -1,5 +1,4 @@
-import { Context } from "../../src/core/context.ts";
-import { DispatchError, messageOf, notDelivered, outcomeUnknown } from "../../src/core/errors.ts";
+import { Context, DispatchError, messageOf, notDelivered, outcomeUnknown } from "../../src/core/index.ts";
 import { loadConnector, type RedisClient, type RedisConnectionOptions, redisUrl } from "./client.ts";
 import { waitPatiently } from "./patience.ts";
 

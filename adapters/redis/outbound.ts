@@ -1,12 +1,19 @@
-import type { Context } from "../../src/core/context.ts";
-import { cannotCarry, createDest } from "../../src/core/dest.ts";
-import { DispatchError, notDelivered, quote } from "../../src/core/errors.ts";
-import { type Limits, overLimit, resolveLimits } from "../../src/core/limits.ts";
-import type { Message, Reply } from "../../src/core/message.ts";
-import { Sink } from "../../src/core/sink.ts";
-import type { Outbound } from "../../src/core/transport.ts";
-import { toQueued } from "../../src/queue/delivery.ts";
-import type { Queue } from "../../src/queue/queue.ts";
+import {
+  type Context,
+  cannotCarry,
+  createDest,
+  DispatchError,
+  type Limits,
+  type Message,
+  notDelivered,
+  type Outbound,
+  overLimit,
+  quote,
+  type Reply,
+  resolveLimits,
+  Sink,
+} from "../../src/core/index.ts";
+import { type Queue, toQueued } from "../../src/queue/index.ts";
 import { writeYarpcItem } from "./item.ts";
 import { checkPositive, Link } from "./link.ts";
 import { type RedisQueueOptions, redisQueue } from "./queue.ts";

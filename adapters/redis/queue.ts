@@ -1,7 +1,6 @@
-import { fromUtf8 } from "../../src/bytes/bytes.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { isText } from "../../src/core/shapes.ts";
-import type { DeadLetter, Queue, QueueStatus } from "../../src/queue/queue.ts";
+import { fromUtf8 } from "../../src/bytes/index.ts";
+import { DispatchError, isText } from "../../src/core/index.ts";
+import type { DeadLetter, Queue, QueueStatus } from "../../src/queue/index.ts";
 import type { RedisConnectionOptions } from "./client.ts";
 import { checkPositive, Link } from "./link.ts";
 import { deadLettersScript, evaluate, keysOf, removeDeadScript, statusScript } from "./scripts.ts";

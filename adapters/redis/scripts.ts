@@ -6,8 +6,8 @@
 // An entry that has been tried also has a history, under its ticket.
 // A dead letter is a line of JSON and then the item.
 
-import { randomId } from "../../src/bytes/ids.ts";
-import { DispatchError } from "../../src/core/errors.ts";
+import { randomId } from "../../src/bytes/index.ts";
+import { DispatchError } from "../../src/core/index.ts";
 
 /** An item in a processing list. */
 export interface Entry {

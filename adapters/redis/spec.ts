@@ -1,6 +1,4 @@
-import { field } from "../../src/config/fields.ts";
-import { queueFields } from "../../src/config/queue-fields.ts";
-import { section, type TransportKit, type TransportSpec } from "../../src/config/specs.ts";
+import { field, queueFields, section, type TransportKit, type TransportSpec } from "../../src/config/index.ts";
 import { type RedisConnectionOptions, redisUrl } from "./client.ts";
 import { redisInbound } from "./inbound.ts";
 import { redisOutbound } from "./outbound.ts";

@@ -1,12 +1,16 @@
-import type { Connection } from "../../src/channel/connection.ts";
-import { Context } from "../../src/core/context.ts";
-import type { Dest } from "../../src/core/dest.ts";
-import { DispatchError, notDelivered, toDispatchError } from "../../src/core/errors.ts";
-import { andThen } from "../../src/core/eventually.ts";
-import { resolveLimits } from "../../src/core/limits.ts";
-import type { Inbound } from "../../src/core/transport.ts";
-import { errorResponse } from "../../src/http/exchange.ts";
-import { endingResumableStreams } from "../../src/serving/resumable-streams.ts";
+import type { Connection } from "../../src/channel/index.ts";
+import {
+  andThen,
+  Context,
+  type Dest,
+  DispatchError,
+  type Inbound,
+  notDelivered,
+  resolveLimits,
+  toDispatchError,
+} from "../../src/core/index.ts";
+import { errorResponse } from "../../src/http/index.ts";
+import { endingResumableStreams } from "../../src/serving/index.ts";
 import { type ToHonoOptions, toHono } from "../hono/index.ts";
 import type { ConnectionRegistry } from "../websocket/accept.ts";
 import { acceptWebSockets, type WebSocketServerOptions } from "../websocket/index.ts";

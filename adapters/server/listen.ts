@@ -1,8 +1,8 @@
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
-import { largestPacket } from "../../src/channel/packet.ts";
-import type { Limits } from "../../src/core/limits.ts";
-import { importPeer } from "../../src/setup/optional-peer.ts";
+import { largestPacket } from "../../src/channel/index.ts";
+import type { Limits } from "../../src/core/index.ts";
+import { importPeer } from "../../src/setup/index.ts";
 import { bunWebSocket } from "../websocket/upgrade.ts";
 
 /** The part of a Hono app that a server calls. */

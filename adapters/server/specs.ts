@@ -1,7 +1,14 @@
-import { ignoredFields, listenField, originsField, yarpcTlsFields } from "../../src/config/common-fields.ts";
-import { field } from "../../src/config/fields.ts";
-import { type Spec, section, type TransportSpec } from "../../src/config/specs.ts";
-import type { PeerUpdater } from "../../src/peers/updaters.ts";
+import {
+  field,
+  ignoredFields,
+  listenField,
+  originsField,
+  type Spec,
+  section,
+  type TransportSpec,
+  yarpcTlsFields,
+} from "../../src/config/index.ts";
+import type { PeerUpdater } from "../../src/peers/index.ts";
 import { fetchSpec } from "../fetch/spec.ts";
 import { cors } from "../hono/cors.ts";
 import { httpInbound } from "./inbound.ts";

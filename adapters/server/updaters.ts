@@ -1,5 +1,5 @@
-import { decodeText } from "../../src/config/text.ts";
-import { type PeerUpdater, type PollOptions, parsePeers, pollPeers } from "../../src/peers/updaters.ts";
+import { decodeText } from "../../src/config/index.ts";
+import { type PeerUpdater, type PollOptions, parsePeers, pollPeers } from "../../src/peers/index.ts";
 
 /** Which DNS records name the peers. */
 export interface DnsOptions extends PollOptions {

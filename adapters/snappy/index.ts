@@ -1,8 +1,7 @@
 // Snappy's framed format, which is what yarpc and gRPC mean by "snappy". snappyjs does the blocks.
 import blocks from "snappyjs";
-import { concatBytes, viewOf } from "../../src/bytes/bytes.ts";
-import { castagnoli, crc32 } from "../../src/bytes/crc32.ts";
-import type { Compressor } from "../../src/compression/compressor.ts";
+import { castagnoli, concatBytes, crc32, viewOf } from "../../src/bytes/index.ts";
+import type { Compressor } from "../../src/compression/index.ts";
 
 const magic = [0xff, 6, 0, 0, 0x73, 0x4e, 0x61, 0x50, 0x70, 0x59];
 const [compressedChunk, storedChunk, firstSkippable] = [0, 1, 0x80];

@@ -1,7 +1,4 @@
-import { Context } from "../../src/core/context.ts";
-import type { Dest } from "../../src/core/dest.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import type { Message, Reply } from "../../src/core/message.ts";
+import { Context, type Dest, DispatchError, type Message, type Reply } from "../../src/core/index.ts";
 
 interface Running {
   readonly ended: Promise<unknown>;

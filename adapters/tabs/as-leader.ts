@@ -1,5 +1,4 @@
-import { type CallKind, type Dest, type Invoke, invoke } from "../../src/core/dest.ts";
-import type { Message } from "../../src/core/message.ts";
+import { type CallKind, type Dest, type Invoke, invoke, type Message } from "../../src/core/index.ts";
 import type { AcceptedSends } from "./accepted-sends.ts";
 import { type SharedOutbounds, sharedHeader } from "./shared-outbounds.ts";
 

@@ -1,11 +1,22 @@
-import type { Session } from "../../src/channel/session.ts";
-import { Context } from "../../src/core/context.ts";
-import { unsent } from "../../src/core/departure.ts";
-import { type CallKind, cannotCarry, createDest, type Dest, invoke } from "../../src/core/dest.ts";
-import { amendError, DispatchError, notDelivered, outcomeUnknown, quote } from "../../src/core/errors.ts";
-import { watchItems } from "../../src/core/items.ts";
-import type { Reply, StreamItem } from "../../src/core/message.ts";
-import { Sink } from "../../src/core/sink.ts";
+import type { Session } from "../../src/channel/index.ts";
+import {
+  amendError,
+  type CallKind,
+  Context,
+  cannotCarry,
+  createDest,
+  type Dest,
+  DispatchError,
+  invoke,
+  notDelivered,
+  outcomeUnknown,
+  quote,
+  type Reply,
+  Sink,
+  type StreamItem,
+  unsent,
+  watchItems,
+} from "../../src/core/index.ts";
 import { isSafeToRepeat } from "./as-leader.ts";
 import type { Member } from "./member.ts";
 import { merge } from "./merge.ts";

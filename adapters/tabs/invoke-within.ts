@@ -1,7 +1,12 @@
-import type { Context } from "../../src/core/context.ts";
-import { type CallKind, type Dest, invoke } from "../../src/core/dest.ts";
-import { watchItems } from "../../src/core/items.ts";
-import type { Message, Reply } from "../../src/core/message.ts";
+import {
+  type CallKind,
+  type Context,
+  type Dest,
+  invoke,
+  type Message,
+  type Reply,
+  watchItems,
+} from "../../src/core/index.ts";
 
 /** Makes a call that also ends with `scope`, by cancelling `ctx`, which must be that call's own. */
 export async function invokeWithin(

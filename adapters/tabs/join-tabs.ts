@@ -1,11 +1,6 @@
-import { randomId } from "../../src/bytes/ids.ts";
-import { Context } from "../../src/core/context.ts";
-import type { Dest } from "../../src/core/dest.ts";
-import { DispatchError, quote } from "../../src/core/errors.ts";
-import { resolveLimits } from "../../src/core/limits.ts";
-import { Mutex } from "../../src/core/mutex.ts";
-import type { Outbound } from "../../src/core/transport.ts";
-import type { EntityStore } from "../../src/store/store.ts";
+import { randomId } from "../../src/bytes/index.ts";
+import { Context, type Dest, DispatchError, Mutex, type Outbound, quote, resolveLimits } from "../../src/core/index.ts";
+import type { EntityStore } from "../../src/store/index.ts";
 import { AcceptedSends } from "./accepted-sends.ts";
 import { serveAsLeader } from "./as-leader.ts";
 import { allDest, leaderDest, memberOf, tabDest, type View } from "./dests.ts";

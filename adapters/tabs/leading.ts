@@ -1,8 +1,13 @@
-import { Context } from "../../src/core/context.ts";
-import type { CallKind, Dest } from "../../src/core/dest.ts";
-import { DispatchError, outcomeUnknown } from "../../src/core/errors.ts";
-import type { Message, Reply } from "../../src/core/message.ts";
-import { type EntityStore, type Leadership, leadershipKey } from "../../src/store/store.ts";
+import {
+  type CallKind,
+  Context,
+  type Dest,
+  DispatchError,
+  type Message,
+  outcomeUnknown,
+  type Reply,
+} from "../../src/core/index.ts";
+import { type EntityStore, type Leadership, leadershipKey } from "../../src/store/index.ts";
 import type { Election } from "./election.ts";
 import { invokeWithin } from "./invoke-within.ts";
 

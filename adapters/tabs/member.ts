@@ -1,7 +1,5 @@
-import { type Context, defaultTimeout } from "../../src/core/context.ts";
-import type { Dest } from "../../src/core/dest.ts";
-import type { Limits } from "../../src/core/limits.ts";
-import type { EntityStore } from "../../src/store/store.ts";
+import { type Context, type Dest, defaultTimeout, type Limits } from "../../src/core/index.ts";
+import type { EntityStore } from "../../src/store/index.ts";
 import type { AcceptedSends } from "./accepted-sends.ts";
 import { Election, type Term } from "./election.ts";
 import type { Events } from "./events.ts";

@@ -1,10 +1,8 @@
 // Connections between tabs. Each has a BroadcastChannel of its own, so that a call wakes no third tab.
 
-import { randomId } from "../../src/bytes/ids.ts";
-import { Link, type LinkOptions, readEnvelope } from "../../src/channel/links.ts";
-import type { Session } from "../../src/channel/session.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import type { Limits } from "../../src/core/limits.ts";
+import { randomId } from "../../src/bytes/index.ts";
+import { Link, type LinkOptions, readEnvelope, type Session } from "../../src/channel/index.ts";
+import { DispatchError, type Limits } from "../../src/core/index.ts";
 import type { Group, Notice } from "./group.ts";
 
 /** The far end of a connection. With an epoch, the connection serves that leader's term and ends with it. */

@@ -1,11 +1,17 @@
 // Each tab's end of `share`.
-import { Context, defaultTimeout } from "../../src/core/context.ts";
-import { unsent } from "../../src/core/departure.ts";
-import { createDest, type Dest, invoke } from "../../src/core/dest.ts";
-import { notDelivered, quote } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import { createMessage } from "../../src/core/message.ts";
-import { sleep } from "../../src/core/timing.ts";
+import {
+  Context,
+  createDest,
+  createMessage,
+  type Dest,
+  defaultTimeout,
+  HeaderMap,
+  invoke,
+  notDelivered,
+  quote,
+  sleep,
+  unsent,
+} from "../../src/core/index.ts";
 import type { View } from "./dests.ts";
 import { reconnectPrefix, sharedHeader } from "./shared-outbounds.ts";
 

@@ -1,11 +1,19 @@
 // The leader's end of `share`.
-import { Context } from "../../src/core/context.ts";
-import { type CallKind, invoke } from "../../src/core/dest.ts";
-import { amendError, DispatchError, outcomeUnknown, quote, toDispatchError } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import type { Message, Reply } from "../../src/core/message.ts";
-import { Sink } from "../../src/core/sink.ts";
-import type { Outbound } from "../../src/core/transport.ts";
+import {
+  amendError,
+  type CallKind,
+  Context,
+  DispatchError,
+  HeaderMap,
+  invoke,
+  type Message,
+  type Outbound,
+  outcomeUnknown,
+  quote,
+  type Reply,
+  Sink,
+  toDispatchError,
+} from "../../src/core/index.ts";
 import { invokeWithin } from "./invoke-within.ts";
 
 /** Names the shared outbound that a call to the leader is for. It goes no further than the leader. */

@@ -1,6 +1,4 @@
-import { field } from "../../src/config/fields.ts";
-import { lazyOutbound } from "../../src/config/lazy-outbound.ts";
-import { section, type TransportSpec } from "../../src/config/specs.ts";
+import { field, lazyOutbound, section, type TransportSpec } from "../../src/config/index.ts";
 import type { Tabs } from "./join-tabs.ts";
 
 /** The `tabs` transport of a Configurator. `tabs` is asked at the first call, so it may join with the dispatcher being built. */

@@ -1,5 +1,4 @@
-import type { Context } from "../../src/core/context.ts";
-import { DispatchError, quote, toDispatchError } from "../../src/core/errors.ts";
+import { type Context, DispatchError, quote, toDispatchError } from "../../src/core/index.ts";
 import { type Group, holdLock } from "./group.ts";
 
 /** Takes a mutex's Web Lock. A tab that leaves the group gives it up, and the holder's context is cancelled. */

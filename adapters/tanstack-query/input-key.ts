@@ -1,6 +1,5 @@
-import { resolveLimits } from "../../src/core/limits.ts";
-import { builtInOf } from "../../src/encodings/kinds.ts";
-import { typeName, type Visit, walk } from "../../src/encodings/walk.ts";
+import { resolveLimits } from "../../src/core/index.ts";
+import { builtInOf, typeName, type Visit, walk } from "../../src/encodings/index.ts";
 
 /** How an object is written: a name for its type, and the values that tell it from others of that type. */
 type Shape = { type: string; parts: unknown[]; isOrdered: boolean };

@@ -1,6 +1,5 @@
-import { DispatchError, quote } from "../../src/core/errors.ts";
-import type { CallOptions } from "../../src/service/client-types.ts";
-import { addressable, facade } from "../../src/service/facade.ts";
+import { DispatchError, quote } from "../../src/core/index.ts";
+import { addressable, type CallOptions, facade } from "../../src/service/index.ts";
 import { inputKey } from "./input-key.ts";
 import type { Queries } from "./types.ts";
 

@@ -1,6 +1,6 @@
 import type { DataTag, SkipToken } from "@tanstack/query-core";
-import type { DispatchError } from "../../src/core/errors.ts";
-import type { CallOptions, Method } from "../../src/service/client-types.ts";
+import type { DispatchError } from "../../src/core/index.ts";
+import type { CallOptions, Method } from "../../src/service/index.ts";
 
 /** Settings for each call of a query. TanStack gives the signal, and a fixed `id` would repeat an entity's first answer. */
 export type QueryCallOptions = Omit<CallOptions, "signal" | "id">;

@@ -1,11 +1,18 @@
 import type { Socket } from "node:net";
-import { Context } from "../../src/core/context.ts";
-import { asNotDelivered } from "../../src/core/departure.ts";
-import { checkMessageSize, type Dest, invoke } from "../../src/core/dest.ts";
-import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
-import { checkBodySize, type Limits, overLimit } from "../../src/core/limits.ts";
-import type { Reply } from "../../src/core/message.ts";
-import { Sink } from "../../src/core/sink.ts";
+import {
+  asNotDelivered,
+  Context,
+  checkBodySize,
+  checkMessageSize,
+  type Dest,
+  DispatchError,
+  invoke,
+  type Limits,
+  overLimit,
+  type Reply,
+  Sink,
+  toDispatchError,
+} from "../../src/core/index.ts";
 import { badFrame, Reader } from "./cursor.ts";
 import { type Args, Assembly, fragment } from "./fragments.ts";
 import { checkInit, errorFrame, Failure, type Frame, FrameType, initFrame } from "./frames.ts";

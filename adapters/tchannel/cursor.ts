@@ -1,6 +1,6 @@
 // TChannel's fields: unsigned big-endian numbers, and byte strings behind a length of one or two bytes.
-import { concatBytes, toUtf8 } from "../../src/bytes/bytes.ts";
-import { DispatchError } from "../../src/core/errors.ts";
+import { concatBytes, toUtf8 } from "../../src/bytes/index.ts";
+import { DispatchError } from "../../src/core/index.ts";
 
 type Width = 1 | 2 | 4;
 

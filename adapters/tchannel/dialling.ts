@@ -1,8 +1,13 @@
 import { connect } from "node:net";
-import { Context } from "../../src/core/context.ts";
-import { asNotDelivered } from "../../src/core/departure.ts";
-import { DispatchError, notDelivered, outcomeUnknown } from "../../src/core/errors.ts";
-import { type Limits, overLimit } from "../../src/core/limits.ts";
+import {
+  asNotDelivered,
+  Context,
+  DispatchError,
+  type Limits,
+  notDelivered,
+  outcomeUnknown,
+  overLimit,
+} from "../../src/core/index.ts";
 import { badFrame, Reader } from "./cursor.ts";
 import { type Args, Assembly, fragment } from "./fragments.ts";
 import {

@@ -1,9 +1,7 @@
 // A call or a response is a head and three arguments, cut into frames that each carry a running checksum.
 // Each chunk but the last of a frame ends its argument.
-import { concatBytes } from "../../src/bytes/bytes.ts";
-import { castagnoli, crc32 } from "../../src/bytes/crc32.ts";
-import type { DispatchError } from "../../src/core/errors.ts";
-import { type Limits, overLimit } from "../../src/core/limits.ts";
+import { castagnoli, concatBytes, crc32 } from "../../src/bytes/index.ts";
+import { type DispatchError, type Limits, overLimit } from "../../src/core/index.ts";
 import { badFrame, type Reader, Writer } from "./cursor.ts";
 import { type Frame, largestPayload } from "./frames.ts";
 

@@ -1,5 +1,5 @@
-import { concatBytes, viewOf } from "../../src/bytes/bytes.ts";
-import type { ErrorCode } from "../../src/core/errors.ts";
+import { concatBytes, viewOf } from "../../src/bytes/index.ts";
+import type { ErrorCode } from "../../src/core/index.ts";
 import { badFrame, Reader, Writer } from "./cursor.ts";
 
 export const FrameType = {

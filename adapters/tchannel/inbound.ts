@@ -1,8 +1,12 @@
 import { type AddressInfo, createServer, type Server } from "node:net";
-import { Context } from "../../src/core/context.ts";
-import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
-import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import type { Inbound } from "../../src/core/transport.ts";
+import {
+  Context,
+  DispatchError,
+  type Inbound,
+  type Limits,
+  resolveLimits,
+  toDispatchError,
+} from "../../src/core/index.ts";
 import { Answering } from "./answering.ts";
 
 /** Where {@link tchannelInbound} listens. */

@@ -1,14 +1,20 @@
 // Calls, replies and errors as yarpc puts them on TChannel. What only we send is in arg2 under `$isodispatch$-`.
-import { toUtf8 } from "../../src/bytes/bytes.ts";
-import type { Context } from "../../src/core/context.ts";
-import { applicationErrorHeader, type CallKind } from "../../src/core/dest.ts";
-import { DispatchError, missingNames, quote, toErrorCode } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import type { Message, Reply } from "../../src/core/message.ts";
-import { wireBytes } from "../../src/core/parts.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { formatBaggage, parseBaggage } from "../../src/http/header-text.ts";
-import { wrongService } from "../../src/http/read-response.ts";
+import { toUtf8 } from "../../src/bytes/index.ts";
+import {
+  applicationErrorHeader,
+  type CallKind,
+  type Context,
+  DispatchError,
+  HeaderMap,
+  type Message,
+  missingNames,
+  quote,
+  type Reply,
+  Sink,
+  toErrorCode,
+  wireBytes,
+} from "../../src/core/index.ts";
+import { formatBaggage, parseBaggage, wrongService } from "../../src/http/index.ts";
 import { Reader, Writer } from "./cursor.ts";
 import type { Args } from "./fragments.ts";
 import { traceSize } from "./frames.ts";

@@ -1,11 +1,20 @@
-import { Context } from "../../src/core/context.ts";
-import { asNotDelivered, beforeLeaving, waitsFor } from "../../src/core/departure.ts";
-import { cannotCarry, checkMessageSize, createDest } from "../../src/core/dest.ts";
-import { DispatchError, quote } from "../../src/core/errors.ts";
-import { type HeaderSource, resolveHeaders } from "../../src/core/header-map.ts";
-import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import { wireBytes } from "../../src/core/parts.ts";
-import type { Outbound } from "../../src/core/transport.ts";
+import {
+  asNotDelivered,
+  beforeLeaving,
+  Context,
+  cannotCarry,
+  checkMessageSize,
+  createDest,
+  DispatchError,
+  type HeaderSource,
+  type Limits,
+  type Outbound,
+  quote,
+  resolveHeaders,
+  resolveLimits,
+  waitsFor,
+  wireBytes,
+} from "../../src/core/index.ts";
 import { Dialling } from "./dialling.ts";
 import { Checksum } from "./fragments.ts";
 import { readAnswer, writeCall } from "./messages.ts";

@@ -1,6 +1,12 @@
-import { backoffField, ignoredFields, listenField, yarpcTlsFields } from "../../src/config/common-fields.ts";
-import { field } from "../../src/config/fields.ts";
-import { section, type TransportSpec } from "../../src/config/specs.ts";
+import {
+  backoffField,
+  field,
+  ignoredFields,
+  listenField,
+  section,
+  type TransportSpec,
+  yarpcTlsFields,
+} from "../../src/config/index.ts";
 import { tchannelInbound } from "./inbound.ts";
 import { tchannelOutbound } from "./outbound.ts";
 

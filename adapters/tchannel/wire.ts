@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
+import { DispatchError, toDispatchError } from "../../src/core/index.ts";
 import {
   connectionId,
   errorFrame,

@@ -1,11 +1,13 @@
-import { Context, type ContextOptions } from "../../src/core/context.ts";
-import type { HeaderInit } from "../../src/core/header-map.ts";
-import { type CallDetails, createMessage } from "../../src/core/message.ts";
-import type { EntityContext } from "../../src/entity/entity.ts";
-import { fail } from "../../src/service/declared-errors.ts";
-import type { ErrorSchemas, Failing } from "../../src/service/procedure.ts";
-import { scopeOf } from "../../src/serving/call-scope.ts";
-import { extend } from "../../src/serving/extend.ts";
+import {
+  type CallDetails,
+  Context,
+  type ContextOptions,
+  createMessage,
+  type HeaderInit,
+} from "../../src/core/index.ts";
+import type { EntityContext } from "../../src/index.ts";
+import { type ErrorSchemas, type Failing, fail } from "../../src/service/index.ts";
+import { extend, scopeOf } from "../../src/serving/index.ts";
 
 /** The details that `ctx.call` shows, and how the context begins. */
 export interface TestContextOptions extends Partial<Omit<CallDetails, "headers">>, Omit<ContextOptions, "call"> {

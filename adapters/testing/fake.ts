@@ -1,17 +1,25 @@
 import type { StandardSchemaV1 as Schema } from "@standard-schema/spec";
-import type { Context } from "../../src/core/context.ts";
-import { type CallKind, type Dest, type Middleware, withMiddleware } from "../../src/core/dest.ts";
-import { DispatchError, quote } from "../../src/core/errors.ts";
-import { watchItems } from "../../src/core/items.ts";
-import type { CallDetails } from "../../src/core/message.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { Dispatcher, type DispatcherOptions } from "../../src/dispatcher/dispatcher.ts";
-import { jsonEncoding } from "../../src/encodings/json.ts";
-import { rawEncoding } from "../../src/encodings/raw.ts";
-import { superjsonEncoding } from "../../src/encodings/superjson.ts";
-import type { Failing } from "../../src/service/procedure.ts";
-import { definitionsOf, routesOf, type ServiceOptions } from "../../src/service/service.ts";
-import type { StreamEvent } from "../../src/service/stream-event.ts";
+import {
+  type CallDetails,
+  type CallKind,
+  type Context,
+  type Dest,
+  DispatchError,
+  type Middleware,
+  quote,
+  Sink,
+  watchItems,
+  withMiddleware,
+} from "../../src/core/index.ts";
+import { Dispatcher, type DispatcherOptions } from "../../src/dispatcher/index.ts";
+import { jsonEncoding, rawEncoding, superjsonEncoding } from "../../src/encodings/index.ts";
+import {
+  definitionsOf,
+  type Failing,
+  routesOf,
+  type ServiceOptions,
+  type StreamEvent,
+} from "../../src/service/index.ts";
 
 type ProceduresOf<S> = S extends { procedures: infer P } ? P : S extends { methods: infer M } ? M : never;
 type InputOf<F> = F extends (...args: infer Params) => unknown ? (Params extends [] ? undefined : Params[0]) : never;

@@ -1,10 +1,19 @@
-import { toUtf8 } from "../../src/bytes/bytes.ts";
-import { Context } from "../../src/core/context.ts";
-import type { CallKind, Invoke, Middleware } from "../../src/core/dest.ts";
-import { DispatchError, type ErrorCode, notDelivered, outcomeUnknown, toErrorCode } from "../../src/core/errors.ts";
-import type { CallDetails, Message } from "../../src/core/message.ts";
-import { sleep } from "../../src/core/timing.ts";
-import { fingerprint32 } from "../../src/peers/fingerprint.ts";
+import { toUtf8 } from "../../src/bytes/index.ts";
+import {
+  type CallDetails,
+  type CallKind,
+  Context,
+  DispatchError,
+  type ErrorCode,
+  type Invoke,
+  type Message,
+  type Middleware,
+  notDelivered,
+  outcomeUnknown,
+  sleep,
+  toErrorCode,
+} from "../../src/core/index.ts";
+import { fingerprint32 } from "../../src/peers/index.ts";
 
 /** What goes wrong, and for which calls. */
 export interface Fault {

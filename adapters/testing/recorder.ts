@@ -1,6 +1,12 @@
-import { createDest, type Invoke, type Middleware } from "../../src/core/dest.ts";
-import { DispatchError, quote, toDispatchError } from "../../src/core/errors.ts";
-import { wireBytes } from "../../src/core/parts.ts";
+import {
+  createDest,
+  DispatchError,
+  type Invoke,
+  type Middleware,
+  quote,
+  toDispatchError,
+  wireBytes,
+} from "../../src/core/index.ts";
 import { formatRecording, parseRecording, recordingName } from "./recording.ts";
 
 /** Where recordings are kept. */

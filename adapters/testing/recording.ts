@@ -1,13 +1,17 @@
 // The name and content of a recording, as yarpc-go's yarpctest/recorder has them.
 
-import { fromBase64, toBase64, toUtf8 } from "../../src/bytes/bytes.ts";
-import { loadYaml } from "../../src/config/yaml.ts";
-import { DispatchError, messageOf } from "../../src/core/errors.ts";
-import { HeaderMap } from "../../src/core/header-map.ts";
-import type { CallDetails, Reply } from "../../src/core/message.ts";
-import { wireBytes } from "../../src/core/parts.ts";
-import { isTextPairs } from "../../src/core/shapes.ts";
-import { Sink } from "../../src/core/sink.ts";
+import { fromBase64, toBase64, toUtf8 } from "../../src/bytes/index.ts";
+import { loadYaml } from "../../src/config/index.ts";
+import {
+  type CallDetails,
+  DispatchError,
+  HeaderMap,
+  isTextPairs,
+  messageOf,
+  type Reply,
+  Sink,
+  wireBytes,
+} from "../../src/core/index.ts";
 
 const version = 1;
 

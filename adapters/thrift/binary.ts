@@ -1,7 +1,6 @@
 // The Thrift binary protocol, one value at a time. All numbers are big-endian.
-import { toUtf8, viewOf } from "../../src/bytes/bytes.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { type Limits, overLimit, resolveLimits } from "../../src/core/limits.ts";
+import { toUtf8, viewOf } from "../../src/bytes/index.ts";
+import { DispatchError, type Limits, overLimit, resolveLimits } from "../../src/core/index.ts";
 
 /** The type codes on the wire. A string travels as `binary`, and an enum as `i32`. */
 export const ThriftType = {

@@ -1,11 +1,13 @@
-import type { Dest } from "../../src/core/dest.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { resolveLimits } from "../../src/core/limits.ts";
-import type { Encoding } from "../../src/encodings/encoding.ts";
-import { Caller } from "../../src/service/caller.ts";
-import type { CallOptions, ClientOptions, Method } from "../../src/service/client-types.ts";
-import { method as callable } from "../../src/service/create-client.ts";
-import { labelled } from "../../src/service/facade.ts";
+import { type Dest, DispatchError, resolveLimits } from "../../src/core/index.ts";
+import type { Encoding } from "../../src/encodings/index.ts";
+import {
+  Caller,
+  type CallOptions,
+  type ClientOptions,
+  method as callable,
+  labelled,
+  type Method,
+} from "../../src/service/index.ts";
 import type { Part, ThriftMethod, ThriftService } from "./descriptors.ts";
 import {
   applicationException,

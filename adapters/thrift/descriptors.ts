@@ -1,5 +1,5 @@
 // What `isodispatch thrift` generates. It is plain data, with functions where a definition may come later or recur.
-import type { ErrorCode } from "../../src/core/errors.ts";
+import type { ErrorCode } from "../../src/core/index.ts";
 
 /** A Thrift type. An enum is an `i32`, and a typedef is what it names. */
 export type ThriftShape =

@@ -1,7 +1,4 @@
-import type { Middleware } from "../../src/core/dest.ts";
-import { DispatchError } from "../../src/core/errors.ts";
-import { resolveLimits } from "../../src/core/limits.ts";
-import { Sink } from "../../src/core/sink.ts";
+import { DispatchError, type Middleware, resolveLimits, Sink } from "../../src/core/index.ts";
 import { applicationException, beginMessage, EnvelopeType, ExceptionType, openMessage } from "./envelope.ts";
 import { writeStruct } from "./values.ts";
 

@@ -1,6 +1,4 @@
-import { DispatchError } from "../../src/core/errors.ts";
-import type { Limits } from "../../src/core/limits.ts";
-import type { Sink } from "../../src/core/sink.ts";
+import { DispatchError, type Limits, type Sink } from "../../src/core/index.ts";
 import { BinaryReader, BinaryWriter } from "./binary.ts";
 import type { ThriftField, ThriftMethod, ThriftStruct } from "./descriptors.ts";
 

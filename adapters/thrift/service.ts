@@ -1,13 +1,14 @@
-import type { Context } from "../../src/core/context.ts";
-import { applicationErrorHeader } from "../../src/core/dest.ts";
-import { DispatchError, quote } from "../../src/core/errors.ts";
-import { checkBodySize, type Limits } from "../../src/core/limits.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { unsendableResult } from "../../src/service/bind.ts";
-import { fail } from "../../src/service/declared-errors.ts";
-import type { RouteSource } from "../../src/service/routes.ts";
-import { extend } from "../../src/serving/extend.ts";
-import type { Serve } from "../../src/serving/serve.ts";
+import {
+  applicationErrorHeader,
+  type Context,
+  checkBodySize,
+  DispatchError,
+  type Limits,
+  quote,
+  Sink,
+} from "../../src/core/index.ts";
+import { fail, type RouteSource, unsendableResult } from "../../src/service/index.ts";
+import { extend, type Serve } from "../../src/serving/index.ts";
 import type { Part, ThriftMethod, ThriftService } from "./descriptors.ts";
 import { beginMessage, EnvelopeType, exceptionOf, messagesOf, openMessage, successKey } from "./envelope.ts";
 import { readStruct, thriftContentType, writeStruct } from "./values.ts";

@@ -1,9 +1,6 @@
-import { isBytes } from "../../src/bytes/bytes.ts";
-import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
-import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import { Sink } from "../../src/core/sink.ts";
-import { tooDeep } from "../../src/encodings/depth.ts";
-import { builtInOf } from "../../src/encodings/kinds.ts";
+import { isBytes } from "../../src/bytes/index.ts";
+import { DispatchError, type Limits, resolveLimits, Sink, toDispatchError } from "../../src/core/index.ts";
+import { builtInOf, tooDeep } from "../../src/encodings/index.ts";
 import { BinaryReader, BinaryWriter, ThriftType } from "./binary.ts";
 import type { ThriftField, ThriftShape, ThriftStruct } from "./descriptors.ts";
 

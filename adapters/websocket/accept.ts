@@ -1,16 +1,17 @@
 // biome-ignore lint/suspicious/noTsIgnore: it is for the declarations, and is needed only where hono is missing
 /** @ts-ignore A page uses this entry point without hono. */
 import type { Context as HonoContext } from "hono";
-import { type Connection, connect } from "../../src/channel/connection.ts";
-import type { ChannelOptions } from "../../src/channel/session.ts";
-import type { Context } from "../../src/core/context.ts";
-import { asNotDelivered } from "../../src/core/departure.ts";
-import type { Dest } from "../../src/core/dest.ts";
-import { DispatchError, toDispatchError } from "../../src/core/errors.ts";
-import { resolveLimits } from "../../src/core/limits.ts";
-import { errorResponse } from "../../src/http/exchange.ts";
-import { misuse } from "../../src/setup/options.ts";
-import { checkOrigins } from "../../src/setup/origins.ts";
+import { type ChannelOptions, type Connection, connect } from "../../src/channel/index.ts";
+import {
+  asNotDelivered,
+  type Context,
+  type Dest,
+  DispatchError,
+  resolveLimits,
+  toDispatchError,
+} from "../../src/core/index.ts";
+import { errorResponse } from "../../src/http/index.ts";
+import { checkOrigins, misuse } from "../../src/setup/index.ts";
 import { requestContext } from "../hono/host.ts";
 import { admitUpgrade } from "./admit.ts";
 import { holdUntil } from "./hold.ts";

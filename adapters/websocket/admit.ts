@@ -1,4 +1,4 @@
-import { DispatchError, quote } from "../../src/core/errors.ts";
+import { DispatchError, quote } from "../../src/core/index.ts";
 
 /**
  * Throws unless the request is a WebSocket upgrade that may go on. CORS does not cover WebSockets, so without this

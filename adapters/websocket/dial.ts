@@ -1,9 +1,6 @@
-import { ByteChannel, channelClosed } from "../../src/channel/byte-channel.ts";
-import type { Channel } from "../../src/channel/channel.ts";
-import { Session } from "../../src/channel/session.ts";
-import { amendError, DispatchError, notDelivered, quote, toDispatchError } from "../../src/core/errors.ts";
-import type { Limits } from "../../src/core/limits.ts";
-import { shownUrl } from "../../src/setup/urls.ts";
+import { ByteChannel, type Channel, channelClosed, Session } from "../../src/channel/index.ts";
+import { amendError, DispatchError, type Limits, notDelivered, quote, toDispatchError } from "../../src/core/index.ts";
+import { shownUrl } from "../../src/setup/index.ts";
 import type { WebSocketOutboundOptions } from "./outbound.ts";
 import { onSocket, socketChannel } from "./socket.ts";
 

@@ -1,10 +1,17 @@
 // Headers take time to compute, and calls should still leave in the order made. But a `headers` function may hang, or
 // wait for a later call through the same outbound, and nothing in a browser tells which call that is.
-import type { Context } from "../../src/core/context.ts";
-import { beforeLeaving, explainWait, waitsFor } from "../../src/core/departure.ts";
-import type { CallKind } from "../../src/core/dest.ts";
-import { type HeaderMap, type HeaderSource, resolveHeaders } from "../../src/core/header-map.ts";
-import type { Message, Reply } from "../../src/core/message.ts";
+import {
+  beforeLeaving,
+  type CallKind,
+  type Context,
+  explainWait,
+  type HeaderMap,
+  type HeaderSource,
+  type Message,
+  type Reply,
+  resolveHeaders,
+  waitsFor,
+} from "../../src/core/index.ts";
 import type { Sockets } from "./sockets.ts";
 
 /** How many milliseconds a call that has its headers waits for those of earlier calls. */

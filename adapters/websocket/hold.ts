@@ -1,5 +1,4 @@
-import { Context, defaultTimeout } from "../../src/core/context.ts";
-import { type CallKind, type Dest, type Invoke, invoke } from "../../src/core/dest.ts";
+import { type CallKind, Context, type Dest, defaultTimeout, type Invoke, invoke } from "../../src/core/index.ts";
 
 /** Holds calls back until `admitted` resolves, and fails them if it rejects. None waits without a deadline. */
 export function holdUntil(admitted: Promise<void>, dest: Dest): Dest {

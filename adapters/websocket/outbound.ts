@@ -1,11 +1,14 @@
-import type { ChannelOptions } from "../../src/channel/session.ts";
-import { createDest, type Dest } from "../../src/core/dest.ts";
-import type { DispatchError } from "../../src/core/errors.ts";
-import type { HeaderSource } from "../../src/core/header-map.ts";
-import { resolveLimits } from "../../src/core/limits.ts";
-import type { Backoff } from "../../src/core/timing.ts";
-import type { Outbound } from "../../src/core/transport.ts";
-import { shownUrl } from "../../src/setup/urls.ts";
+import type { ChannelOptions } from "../../src/channel/index.ts";
+import {
+  type Backoff,
+  createDest,
+  type Dest,
+  type DispatchError,
+  type HeaderSource,
+  type Outbound,
+  resolveLimits,
+} from "../../src/core/index.ts";
+import { shownUrl } from "../../src/setup/index.ts";
 import { socketUrl } from "./dial.ts";
 import { withHeaders } from "./headers.ts";
 import type { WebSocketLike } from "./socket.ts";

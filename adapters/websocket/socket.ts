@@ -1,5 +1,5 @@
-import type { Channel } from "../../src/channel/channel.ts";
-import { withShownUrls } from "../../src/setup/urls.ts";
+import type { Channel } from "../../src/channel/index.ts";
+import { withShownUrls } from "../../src/setup/index.ts";
 
 /** The part of a WebSocket that we use. The `ws` package has it too. */
 export interface WebSocketLike {

@@ -1,10 +1,14 @@
-import { QUOTA } from "../../src/channel/frames.ts";
-import { Context } from "../../src/core/context.ts";
-import type { CallKind } from "../../src/core/dest.ts";
-import { DispatchError, notDelivered } from "../../src/core/errors.ts";
-import type { Limits } from "../../src/core/limits.ts";
-import type { Message, Reply } from "../../src/core/message.ts";
-import { backoffDelay } from "../../src/core/timing.ts";
+import { QUOTA } from "../../src/channel/index.ts";
+import {
+  backoffDelay,
+  type CallKind,
+  Context,
+  DispatchError,
+  type Limits,
+  type Message,
+  notDelivered,
+  type Reply,
+} from "../../src/core/index.ts";
 import { Dial } from "./dial.ts";
 import type { WebSocketOutboundOptions, WebSocketState } from "./outbound.ts";
 

@@ -1,6 +1,4 @@
-import { backoffField, urlForPeer } from "../../src/config/common-fields.ts";
-import { field } from "../../src/config/fields.ts";
-import { section, type TransportSpec } from "../../src/config/specs.ts";
+import { backoffField, field, section, type TransportSpec, urlForPeer } from "../../src/config/index.ts";
 import { type WebSocketOutboundOptions, websocketOutbound } from "./outbound.ts";
 
 /** The `websocket` transport of a Configurator. `options` go to each outbound. The inbound is `websocket` under an `http` one. */

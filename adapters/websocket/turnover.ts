@@ -1,7 +1,5 @@
-import { QUOTA } from "../../src/channel/frames.ts";
-import type { Session, SessionOptions } from "../../src/channel/session.ts";
-import { type Dest, invoke } from "../../src/core/dest.ts";
-import { DispatchError } from "../../src/core/errors.ts";
+import { QUOTA, type Session, type SessionOptions } from "../../src/channel/index.ts";
+import { type Dest, DispatchError, invoke } from "../../src/core/index.ts";
 
 interface Turnover extends Pick<SessionOptions, "onQuota" | "onPacket"> {
   /** The Dest for the connection to serve. */

@@ -1,7 +1,7 @@
 // Each runtime upgrades a request in its own way. All of them come out as a Channel.
 import type { Context as HonoContext } from "hono";
-import type { Channel } from "../../src/channel/channel.ts";
-import { DispatchError } from "../../src/core/errors.ts";
+import type { Channel } from "../../src/channel/index.ts";
+import { DispatchError } from "../../src/core/index.ts";
 import { onSocket, socketChannel, type WebSocketLike } from "./socket.ts";
 
 interface ServerSocket {

@@ -1,7 +1,14 @@
 // Packets over a channel of text and bytes. A packet with no blobs goes as its text; any other as joined parts.
-import { fromBase64, fromUtf8, isBuffer, isBytes, toBase64, toUtf8 } from "../bytes/bytes.ts";
-import { DispatchError, messageOf, toDispatchError } from "../core/errors.ts";
-import { isJoined, joinParts, readAttachments, splitParts } from "../core/parts.ts";
+import { fromBase64, fromUtf8, isBuffer, isBytes, toBase64, toUtf8 } from "../bytes/index.ts";
+import {
+  DispatchError,
+  isJoined,
+  joinParts,
+  messageOf,
+  readAttachments,
+  splitParts,
+  toDispatchError,
+} from "../core/index.ts";
 import type { Channel } from "./channel.ts";
 import { ALIVE, malformed } from "./frames.ts";
 import { checkPacketSize, isPacketText, type Packet } from "./packet.ts";

@@ -1,10 +1,18 @@
-import { Context } from "../core/context.ts";
-import { asNotDelivered } from "../core/departure.ts";
-import { type CallKind, checkMessageSize } from "../core/dest.ts";
-import { DispatchError, toDispatchError } from "../core/errors.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import { checkBodySize, type Limits, overLimit } from "../core/limits.ts";
-import type { Message, Reply, StreamItem } from "../core/message.ts";
+import {
+  asNotDelivered,
+  type CallKind,
+  Context,
+  checkBodySize,
+  checkMessageSize,
+  DispatchError,
+  HeaderMap,
+  type Limits,
+  type Message,
+  overLimit,
+  type Reply,
+  type StreamItem,
+  toDispatchError,
+} from "../core/index.ts";
 import { Inflow, Outflow } from "./flow.ts";
 import {
   CALL,

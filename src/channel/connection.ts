@@ -1,6 +1,4 @@
-import type { Context } from "../core/context.ts";
-import { createDest, type Dest } from "../core/dest.ts";
-import type { DispatchError } from "../core/errors.ts";
+import { type Context, createDest, type Dest, type DispatchError } from "../core/index.ts";
 import { ByteChannel, channelClosed } from "./byte-channel.ts";
 import type { Channel } from "./channel.ts";
 import { QUOTA } from "./frames.ts";

@@ -1,8 +1,5 @@
 // Flow control. A writer may run ahead of its reader by one window, and the reader gives back credit as it reads.
-import type { Context } from "../core/context.ts";
-import type { DispatchError } from "../core/errors.ts";
-import { watchItems } from "../core/items.ts";
-import { latestEventId, type StreamItem } from "../core/message.ts";
+import { type Context, type DispatchError, latestEventId, type StreamItem, watchItems } from "../core/index.ts";
 import { malformed } from "./frames.ts";
 import { sizeOf } from "./packet.ts";
 

@@ -1,8 +1,12 @@
 // The frames of protocol version 1. Each is an array that starts with its type. docs/channels.md describes the flow.
-import { DispatchError, toErrorCode } from "../core/errors.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import { isTextPairs as pairs, isText as text } from "../core/shapes.ts";
-import type { Sink } from "../core/sink.ts";
+import {
+  DispatchError,
+  HeaderMap,
+  isTextPairs as pairs,
+  type Sink,
+  isText as text,
+  toErrorCode,
+} from "../core/index.ts";
 
 export const HELLO = 0;
 export const WELCOME = 1;

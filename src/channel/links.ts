@@ -1,9 +1,8 @@
 // Connections over a medium that many share and that may lose messages: a port, a window, a BroadcastChannel.
 // An envelope is "iso-link <role> <link id> <number> <packet text>", alone or as the first of [text, ...blobs].
-import { isBytes } from "../bytes/bytes.ts";
-import { DispatchError } from "../core/errors.ts";
-import type { Attachment } from "../core/sink.ts";
-import { isTransferred, ownBytes } from "../encodings/transfer.ts";
+import { isBytes } from "../bytes/index.ts";
+import { type Attachment, DispatchError } from "../core/index.ts";
+import { isTransferred, ownBytes } from "../encodings/index.ts";
 import { BYE } from "./frames.ts";
 import { type Packet, writePacket } from "./packet.ts";
 import { Session, type SessionOptions } from "./session.ts";

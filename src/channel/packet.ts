@@ -3,10 +3,8 @@
 // So no body is escaped a second time, and binary data stays out of the text.
 // Text of the first common type stands as its length alone. A call with the same four names as the call before it in
 // the packet has one 0 in their place.
-import { isBytes } from "../bytes/bytes.ts";
-import { DispatchError } from "../core/errors.ts";
-import { type Limits, overLimit } from "../core/limits.ts";
-import { type Attachment, attachmentBytes, Sink } from "../core/sink.ts";
+import { isBytes } from "../bytes/index.ts";
+import { type Attachment, attachmentBytes, DispatchError, type Limits, overLimit, Sink } from "../core/index.ts";
 import { bodyIndex, checkFrame, type Frame, hasBody, isCall, malformed } from "./frames.ts";
 
 export interface Packet {

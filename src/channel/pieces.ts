@@ -1,7 +1,7 @@
 // A WebSocket shows nothing of a message until all of it has come, so on a slow link a long one looks like silence.
 // It goes in pieces instead: slices of its text or bytes, each behind a mark that says whether more follow.
-import { concatBytes, toUtf8 } from "../bytes/bytes.ts";
-import type { Limits } from "../core/limits.ts";
+import { concatBytes, toUtf8 } from "../bytes/index.ts";
+import type { Limits } from "../core/index.ts";
 import { malformed } from "./frames.ts";
 import { checkPacketSize } from "./packet.ts";
 

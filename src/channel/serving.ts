@@ -1,11 +1,25 @@
-import { Context } from "../core/context.ts";
-import { asNotDelivered } from "../core/departure.ts";
-import { checkMessageSize, type Dest, invoke } from "../core/dest.ts";
-import { DispatchError, notDelivered, outcomeUnknown, toDispatchError, toErrorCode } from "../core/errors.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import { checkBodySize, checkHeaderSize, type Limits, overLimit } from "../core/limits.ts";
-import { latestEventId, type Message, type Reply, type StreamItem } from "../core/message.ts";
-import { canSendAway } from "../core/resuming.ts";
+import {
+  asNotDelivered,
+  Context,
+  canSendAway,
+  checkBodySize,
+  checkHeaderSize,
+  checkMessageSize,
+  type Dest,
+  DispatchError,
+  HeaderMap,
+  invoke,
+  type Limits,
+  latestEventId,
+  type Message,
+  notDelivered,
+  outcomeUnknown,
+  overLimit,
+  type Reply,
+  type StreamItem,
+  toDispatchError,
+  toErrorCode,
+} from "../core/index.ts";
 import { Inflow, Outflow } from "./flow.ts";
 import {
   CALL,

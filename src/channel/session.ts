@@ -1,10 +1,21 @@
-import { randomId } from "../bytes/ids.ts";
-import { Context, longestTimeout } from "../core/context.ts";
-import { asNotDelivered } from "../core/departure.ts";
-import type { CallKind, Dest } from "../core/dest.ts";
-import { DispatchError, notDelivered, outcomeUnknown, toDispatchError, toErrorCode } from "../core/errors.ts";
-import { type Limits, overLimit, resolveLimits } from "../core/limits.ts";
-import type { Message, Reply } from "../core/message.ts";
+import { randomId } from "../bytes/index.ts";
+import {
+  asNotDelivered,
+  type CallKind,
+  Context,
+  type Dest,
+  DispatchError,
+  type Limits,
+  longestTimeout,
+  type Message,
+  notDelivered,
+  outcomeUnknown,
+  overLimit,
+  type Reply,
+  resolveLimits,
+  toDispatchError,
+  toErrorCode,
+} from "../core/index.ts";
 import { Calling } from "./calling.ts";
 import {
   ALIVE,

@@ -1,7 +1,7 @@
 // Few channels say how much they still hold, and none lets a writer wait. So a ping follows every so many bytes,
 // and its pong shows that the peer has read them.
-import { randomId } from "../bytes/ids.ts";
-import { attachmentBytes } from "../core/sink.ts";
+import { randomId } from "../bytes/index.ts";
+import { attachmentBytes } from "../core/index.ts";
 import type { Packet } from "./packet.ts";
 
 /** Counts what was posted and is not known to have been read. */

@@ -1,6 +1,4 @@
-import { type Context, defaultTimeout } from "../core/context.ts";
-import { explainWait } from "../core/departure.ts";
-import { type DispatchError, notDelivered } from "../core/errors.ts";
+import { type Context, type DispatchError, defaultTimeout, explainWait, notDelivered } from "../core/index.ts";
 
 /** Stands for the handshake, where a ping is named by its count. */
 export const handshake = 0;

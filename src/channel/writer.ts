@@ -1,4 +1,4 @@
-import type { Sink } from "../core/sink.ts";
+import type { Sink } from "../core/index.ts";
 import { bodyIndex, type Frame, hasBody } from "./frames.ts";
 import { batchSize, type Packet, sizeOf, writePacket } from "./packet.ts";
 

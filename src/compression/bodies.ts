@@ -1,6 +1,4 @@
-import { DispatchError, quote, toDispatchError } from "../core/errors.ts";
-import { type Limits, overLimit } from "../core/limits.ts";
-import type { Sink } from "../core/sink.ts";
+import { DispatchError, type Limits, overLimit, quote, type Sink, toDispatchError } from "../core/index.ts";
 import type { Compressor } from "./compressor.ts";
 
 /** A smaller body gains less than the work costs. */

@@ -1,5 +1,5 @@
-import { readUpTo } from "../bytes/streams.ts";
-import { DispatchError } from "../core/errors.ts";
+import { readUpTo } from "../bytes/index.ts";
+import { DispatchError } from "../core/index.ts";
 import type { Compressor } from "./compressor.ts";
 
 /** A kilobyte of gzip unpacks to about a megabyte at most, which bounds how far a read overshoots its limit. */

@@ -1,9 +1,7 @@
 // Keys that several of the shipped specs share.
 
-import { quote } from "../core/errors.ts";
-import type { Backoff } from "../core/timing.ts";
-import { checkOrigins } from "../setup/origins.ts";
-import { shownUrl } from "../setup/urls.ts";
+import { type Backoff, quote } from "../core/index.ts";
+import { checkOrigins, shownUrl } from "../setup/index.ts";
 import { type Field, field } from "./fields.ts";
 
 export function ignoredFields<const Name extends string>(...names: Name[]): Record<Name, Field<undefined>> {

@@ -1,4 +1,4 @@
-import { quote } from "../core/errors.ts";
+import { quote } from "../core/index.ts";
 import { parseDuration } from "./duration.ts";
 import { suggest } from "./issues.ts";
 import { type ConfigNode, findName } from "./node.ts";

@@ -1,4 +1,4 @@
-import { DispatchError } from "../core/errors.ts";
+import { DispatchError } from "../core/index.ts";
 
 export type Path = readonly (string | number)[];
 

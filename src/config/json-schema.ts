@@ -1,4 +1,4 @@
-import { callKinds } from "../core/dest.ts";
+import { callKinds } from "../core/index.ts";
 import { type Field, type Fields, field, objectSchema } from "./fields.ts";
 import { listFields, type Registry } from "./registry.ts";
 import type { Section, TransportSpec } from "./specs.ts";

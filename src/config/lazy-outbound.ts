@@ -1,7 +1,4 @@
-import { createDest, invoke } from "../core/dest.ts";
-import { DispatchError } from "../core/errors.ts";
-import type { Limits } from "../core/limits.ts";
-import type { Outbound } from "../core/transport.ts";
+import { createDest, DispatchError, invoke, type Limits, type Outbound } from "../core/index.ts";
 import { suggest } from "./issues.ts";
 
 /** An outbound that is made at its first call, for a spec whose outbound would otherwise start something. */

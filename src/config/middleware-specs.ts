@@ -1,9 +1,15 @@
-import type { Middleware } from "../core/dest.ts";
-import { circuitBreaker } from "../middleware/circuit-breaker.ts";
-import { concurrencyLimit, rateLimit } from "../middleware/limiters.ts";
-import type { LogLevel, LogLevels, LogOptions } from "../middleware/logging.ts";
-import { restrict } from "../middleware/restrict.ts";
-import { type RetryPolicy, retry } from "../middleware/retry.ts";
+import type { Middleware } from "../core/index.ts";
+import {
+  circuitBreaker,
+  concurrencyLimit,
+  type LogLevel,
+  type LogLevels,
+  type LogOptions,
+  type RetryPolicy,
+  rateLimit,
+  restrict,
+  retry,
+} from "../middleware/index.ts";
 import { backoffField } from "./common-fields.ts";
 import { type Field, field } from "./fields.ts";
 import { suggest } from "./issues.ts";

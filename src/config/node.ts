@@ -1,4 +1,4 @@
-import { messageOf } from "../core/errors.ts";
+import { messageOf } from "../core/index.ts";
 import { interpolate, type Resolver } from "./interpolate.ts";
 import { type ConfigIssue, type Path, suggest } from "./issues.ts";
 import type { Parsed } from "./source.ts";

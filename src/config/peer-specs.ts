@@ -1,8 +1,15 @@
-import { direct, type PeerChooser } from "../peers/chooser.ts";
-import { fewestPending } from "../peers/fewest-pending.ts";
-import { hashRing } from "../peers/hash-ring.ts";
-import { type PeerList, random, roundRobin, twoRandomChoices } from "../peers/lists.ts";
-import { type PeerUpdater, pollUrl } from "../peers/updaters.ts";
+import {
+  direct,
+  fewestPending,
+  hashRing,
+  type PeerChooser,
+  type PeerList,
+  type PeerUpdater,
+  pollUrl,
+  random,
+  roundRobin,
+  twoRandomChoices,
+} from "../peers/index.ts";
 import { field } from "./fields.ts";
 import { type Spec, section } from "./specs.ts";
 

@@ -1,4 +1,4 @@
-import type { QueueOptions } from "../queue/queue.ts";
+import type { QueueOptions } from "../queue/index.ts";
 import { backoffField } from "./common-fields.ts";
 import { type Field, field } from "./fields.ts";
 

@@ -1,4 +1,4 @@
-import type { PeerList } from "../peers/lists.ts";
+import type { PeerList } from "../peers/index.ts";
 import { field, readFields } from "./fields.ts";
 import { suggest } from "./issues.ts";
 import type { ConfigNode } from "./node.ts";

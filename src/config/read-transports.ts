@@ -1,10 +1,14 @@
-import { type CallKind, callKinds } from "../core/dest.ts";
-import { toDispatchError } from "../core/errors.ts";
-import type { Backoff } from "../core/timing.ts";
-import type { Inbound, Outbound, Transport } from "../core/transport.ts";
-import type { OutboundSet } from "../dispatcher/outbounds.ts";
-import { balance } from "../peers/balance.ts";
-import { withChooser } from "../peers/chooser.ts";
+import {
+  type Backoff,
+  type CallKind,
+  callKinds,
+  type Inbound,
+  type Outbound,
+  type Transport,
+  toDispatchError,
+} from "../core/index.ts";
+import type { OutboundSet } from "../dispatcher/index.ts";
+import { balance, withChooser } from "../peers/index.ts";
 import { field } from "./fields.ts";
 import { suggest } from "./issues.ts";
 import type { ConfigNode } from "./node.ts";

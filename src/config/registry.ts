@@ -1,7 +1,5 @@
-import type { Middleware } from "../core/dest.ts";
-import type { PeerChooser } from "../peers/chooser.ts";
-import type { PeerList } from "../peers/lists.ts";
-import type { PeerUpdater } from "../peers/updaters.ts";
+import type { Middleware } from "../core/index.ts";
+import type { PeerChooser, PeerList, PeerUpdater } from "../peers/index.ts";
 import { type Field, type Fields, field, readFields } from "./fields.ts";
 import { type ConfigNode, findName } from "./node.ts";
 import type { Section, Spec, TransportSpec } from "./specs.ts";

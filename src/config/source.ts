@@ -1,6 +1,6 @@
 import type { Document, LineCounter, Pair, YAMLMap } from "yaml";
-import { isBuffer, isBytes, toUtf8 } from "../bytes/bytes.ts";
-import { DispatchError, messageOf } from "../core/errors.ts";
+import { isBuffer, isBytes, toUtf8 } from "../bytes/index.ts";
+import { DispatchError, messageOf } from "../core/index.ts";
 import { ConfigError, type Path } from "./issues.ts";
 import { decodeText } from "./text.ts";
 import { loadYaml, type Yaml } from "./yaml.ts";

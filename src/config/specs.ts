@@ -1,11 +1,6 @@
-import type { Compressor } from "../compression/compressor.ts";
-import type { CallKind } from "../core/dest.ts";
-import type { Limits } from "../core/limits.ts";
-import type { Backoff } from "../core/timing.ts";
-import type { Inbound, Outbound, Transport } from "../core/transport.ts";
-import type { PeerChooser } from "../peers/chooser.ts";
-import type { PeerList } from "../peers/lists.ts";
-import type { PeerUpdater } from "../peers/updaters.ts";
+import type { Compressor } from "../compression/index.ts";
+import type { Backoff, CallKind, Inbound, Limits, Outbound, Transport } from "../core/index.ts";
+import type { PeerChooser, PeerList, PeerUpdater } from "../peers/index.ts";
 import type { Fields, FieldValues } from "./fields.ts";
 
 /** What a spec is given beside its own keys. */

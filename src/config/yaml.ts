@@ -1,4 +1,4 @@
-import { importPeer } from "../setup/optional-peer.ts";
+import { importPeer } from "../setup/index.ts";
 
 export type Yaml = typeof import("yaml");
 

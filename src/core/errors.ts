@@ -1,4 +1,4 @@
-import { tagOf } from "../bytes/bytes.ts";
+import { tagOf } from "../bytes/index.ts";
 import type { HeaderMap } from "./header-map.ts";
 import type { Sink } from "./sink.ts";
 

@@ -1,4 +1,4 @@
-import { toUtf8 } from "../bytes/bytes.ts";
+import { toUtf8 } from "../bytes/index.ts";
 import { DispatchError } from "./errors.ts";
 import { attachmentBytes, type Sink } from "./sink.ts";
 

@@ -1,6 +1,6 @@
 // Several binary parts in one run of bytes: 0x00, version 0x01, then a big-endian u32 length before each part.
 // No JSON text starts with 0x00, so the form needs no content type to be recognised.
-import { concatBytes, isBytes, viewOf } from "../bytes/bytes.ts";
+import { concatBytes, isBytes, viewOf } from "../bytes/index.ts";
 import { DispatchError } from "./errors.ts";
 import type { Attachment, Sink } from "./sink.ts";
 

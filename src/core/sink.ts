@@ -1,4 +1,4 @@
-import { fromUtf8, isBytes, toUtf8 } from "../bytes/bytes.ts";
+import { fromUtf8, isBytes, toUtf8 } from "../bytes/index.ts";
 import { toDispatchError } from "./errors.ts";
 
 /** Binary data that travels beside a body's text. */

@@ -1,32 +1,44 @@
-import { tagOf } from "../bytes/bytes.ts";
-import type { Context } from "../core/context.ts";
+import { tagOf } from "../bytes/index.ts";
 import {
+  aheadOfHandler,
   attemptHeader,
+  type CallDetails,
   type CallKind,
+  type Context,
+  type ContextKey,
   callKinds,
+  checkHeaderSize,
   checkMessageSize,
   compose,
   type Dest,
+  DispatchError,
+  type Eventually,
+  type Inbound,
   invoke,
+  isThenable,
+  type Limits,
+  type Message,
   type Middleware,
+  notDelivered,
+  type Outbound,
   type ProcedureTraits,
-} from "../core/dest.ts";
-import { DispatchError, notDelivered, quote } from "../core/errors.ts";
-import { type Eventually, isThenable } from "../core/eventually.ts";
-import { type ContextKey, packageKey } from "../core/keys.ts";
-import { checkHeaderSize, type Limits, resolveLimits } from "../core/limits.ts";
-import type { CallDetails, Message, Reply } from "../core/message.ts";
-import { aheadOfHandler } from "../core/outage.ts";
-import type { Inbound, Outbound } from "../core/transport.ts";
-import { client } from "../service/client.ts";
-import type { Client, ClientOptions } from "../service/client-types.ts";
-import type { Route, RouteSource } from "../service/routes.ts";
-import type { AddressBook } from "../serving/address-book.ts";
-import { callContext } from "../serving/call-scope.ts";
-import { runHandler, runScoped, type Serve } from "../serving/serve.ts";
-import { type ErrorHook, Work } from "../serving/work.ts";
-import { checkOptions } from "../setup/options.ts";
-import type { EntityStore } from "../store/store.ts";
+  packageKey,
+  quote,
+  type Reply,
+  resolveLimits,
+} from "../core/index.ts";
+import { type Client, type ClientOptions, client, type Route, type RouteSource } from "../service/index.ts";
+import {
+  type AddressBook,
+  callContext,
+  type ErrorHook,
+  runHandler,
+  runScoped,
+  type Serve,
+  Work,
+} from "../serving/index.ts";
+import { checkOptions } from "../setup/index.ts";
+import type { EntityStore } from "../store/index.ts";
 import { type DispatcherState, Lifecycle, type Phase } from "./lifecycle.ts";
 import { type BoundSet, bindOutbound, type OutboundSet, toOutboundSet } from "./outbounds.ts";
 import { type ChooseRoute, MapRouter, type Router, type RouterMiddleware } from "./router.ts";

@@ -1,6 +1,4 @@
-import { Context } from "../core/context.ts";
-import { DispatchError, messageOf } from "../core/errors.ts";
-import type { Transport } from "../core/transport.ts";
+import { Context, DispatchError, messageOf, type Transport } from "../core/index.ts";
 
 /** The steps of a start, in order. A stop takes them in reverse. */
 export type Phase = "transports" | "outbounds" | "inbounds";

@@ -4,12 +4,13 @@ import {
   compose,
   createDest,
   type Dest,
+  DispatchError,
   type Invoke,
   invoke,
   type Middleware,
-} from "../core/dest.ts";
-import { DispatchError, quote } from "../core/errors.ts";
-import type { Outbound } from "../core/transport.ts";
+  type Outbound,
+  quote,
+} from "../core/index.ts";
 
 /** A named outbound that uses a transport for each kind of call, or calls a service of another name. `"local"` is the dispatcher itself. */
 export interface OutboundSet {

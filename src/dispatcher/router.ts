@@ -1,7 +1,6 @@
-import { DispatchError, quote } from "../core/errors.ts";
-import type { CallDetails } from "../core/message.ts";
-import type { Route } from "../service/routes.ts";
-import { procedureNotImplemented } from "../serving/handler-dests.ts";
+import { type CallDetails, DispatchError, quote } from "../core/index.ts";
+import type { Route } from "../service/index.ts";
+import { procedureNotImplemented } from "../serving/index.ts";
 
 /** The route for a call, or `undefined` if its service is unknown. It throws if only the procedure is. */
 export type ChooseRoute = (call: CallDetails) => Route | undefined;

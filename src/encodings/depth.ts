@@ -1,4 +1,4 @@
-import { type Limits, overLimit } from "../core/limits.ts";
+import { type Limits, overLimit } from "../core/index.ts";
 
 export function tooDeep(limits: Limits): Error {
   return overLimit("the nesting of a value", "maxDepth", limits);

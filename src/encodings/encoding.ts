@@ -1,6 +1,4 @@
-import type { DispatchError } from "../core/errors.ts";
-import type { Limits } from "../core/limits.ts";
-import type { Sink } from "../core/sink.ts";
+import type { DispatchError, Limits, Sink } from "../core/index.ts";
 
 /** Which value of which call is being converted. */
 export interface EncodingInfo {

@@ -1,5 +1,5 @@
-import { isBytes } from "../bytes/bytes.ts";
-import type { Attachment } from "../core/sink.ts";
+import { isBytes } from "../bytes/index.ts";
+import type { Attachment } from "../core/index.ts";
 import { builtInOf, isPlainObject } from "./kinds.ts";
 import { ownBytes, snapshot } from "./transfer.ts";
 

@@ -1,5 +1,5 @@
-import { tagOf } from "../bytes/bytes.ts";
-import { parseJson, Sink } from "../core/sink.ts";
+import { tagOf } from "../bytes/index.ts";
+import { parseJson, Sink } from "../core/index.ts";
 import { nestsDeeperThan, tooDeep } from "./depth.ts";
 import type { Encoding } from "./encoding.ts";
 import { hasFields, hasSymbolKey } from "./kinds.ts";

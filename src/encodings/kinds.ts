@@ -1,5 +1,5 @@
 // What a value is, whichever realm made it: `instanceof` fails for those of an iframe or a test runner's sandbox.
-import { tagOf } from "../bytes/bytes.ts";
+import { tagOf } from "../bytes/index.ts";
 
 /** The built-in classes that can travel, apart from arrays and typed arrays. A File is a Blob. */
 const builtIns = ["Date", "Map", "Set", "Error", "RegExp", "URL", "ArrayBuffer", "Blob"] as const;

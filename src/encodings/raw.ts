@@ -1,6 +1,5 @@
-import { isBytes } from "../bytes/bytes.ts";
-import { DispatchError } from "../core/errors.ts";
-import { Sink } from "../core/sink.ts";
+import { isBytes } from "../bytes/index.ts";
+import { DispatchError, Sink } from "../core/index.ts";
 import type { Encoding } from "./encoding.ts";
 import { jsonEncoding } from "./json.ts";
 import { snapshot } from "./transfer.ts";

@@ -1,10 +1,7 @@
 // superjson knows only this realm's built-in classes, and drops the fields that a value of one has of its own.
 // So such a value is sent as a copy in the built-in class, and its fields travel apart.
-import { isBytes } from "../bytes/bytes.ts";
-import { DispatchError } from "../core/errors.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import type { Limits } from "../core/limits.ts";
-import { Sink } from "../core/sink.ts";
+import { isBytes } from "../bytes/index.ts";
+import { DispatchError, HeaderMap, type Limits, Sink } from "../core/index.ts";
 import { isBinary } from "./files.ts";
 import { builtInOf, hasFields, hasSymbolKey, isPlainObject } from "./kinds.ts";
 import { maxBigIntDigits } from "./superjson-meta.ts";

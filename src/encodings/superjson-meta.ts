@@ -1,7 +1,7 @@
 // superjson trusts its metadata: a few crafted bytes make it convert one value over and over, or walk a large
 // Set for every path. So each annotation is checked against the JSON that it describes before superjson sees it.
 import type { SuperJSONResult } from "superjson";
-import { isText } from "../core/shapes.ts";
+import { isText } from "../core/index.ts";
 
 type Meta = NonNullable<SuperJSONResult["meta"]>;
 

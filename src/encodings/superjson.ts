@@ -1,8 +1,14 @@
 import { SuperJSON, type SuperJSONResult } from "superjson";
-import { DispatchError, toDispatchError } from "../core/errors.ts";
-import type { Limits } from "../core/limits.ts";
-import { isJoined, splitParts } from "../core/parts.ts";
-import { type Attachment, parseJson, Sink } from "../core/sink.ts";
+import {
+  type Attachment,
+  DispatchError,
+  isJoined,
+  type Limits,
+  parseJson,
+  Sink,
+  splitParts,
+  toDispatchError,
+} from "../core/index.ts";
 import { isDeeperThan, nestsDeeperThan, tooDeep } from "./depth.ts";
 import type { Encoding } from "./encoding.ts";
 import { attach, type Binary, type FileReference, isBinary, restore } from "./files.ts";

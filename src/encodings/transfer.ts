@@ -1,4 +1,4 @@
-import { isBytes, tagOf } from "../bytes/bytes.ts";
+import { isBytes, tagOf } from "../bytes/index.ts";
 
 /** The marked buffers are kept on the global object, so that each copy of this package sees the same marks. */
 const given: unique symbol = /* @__PURE__ */ Symbol.for("isodispatch.transferred");

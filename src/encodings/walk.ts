@@ -1,5 +1,4 @@
-import { DispatchError } from "../core/errors.ts";
-import { type Limits, overLimit } from "../core/limits.ts";
+import { DispatchError, type Limits, overLimit } from "../core/index.ts";
 import { tooDeep } from "./depth.ts";
 
 /** Gives the values inside `value`, or nothing for a leaf, or a phrase that says why it cannot travel. */

@@ -1,9 +1,7 @@
 // A method may run again, as after a failed commit. The calls that it then repeats must have the ids that they had.
-import { isBytes, toUtf8 } from "../bytes/bytes.ts";
-import { digestOf } from "../bytes/sha256.ts";
-import type { Context } from "../core/context.ts";
-import type { Message } from "../core/message.ts";
-import { callNamerKey } from "../service/caller.ts";
+import { digestOf, isBytes, toUtf8 } from "../bytes/index.ts";
+import type { Context, Message } from "../core/index.ts";
+import { callNamerKey } from "../service/index.ts";
 
 const prefix = "derived:";
 

@@ -1,11 +1,7 @@
-import type { Context } from "../core/context.ts";
-import { DispatchError, quote } from "../core/errors.ts";
-import { latestEventId } from "../core/message.ts";
-import type { RouteSource } from "../service/routes.ts";
-import { definitionsOf, type Procedures, routesOf } from "../service/service.ts";
-import { withEventId } from "../service/stream-event.ts";
-import { checkOptions } from "../setup/options.ts";
-import { memoryStore } from "../store/memory-store.ts";
+import { type Context, DispatchError, latestEventId, quote } from "../core/index.ts";
+import { definitionsOf, type Procedures, type RouteSource, routesOf, withEventId } from "../service/index.ts";
+import { checkOptions } from "../setup/index.ts";
+import { memoryStore } from "../store/index.ts";
 import { Home } from "./home.ts";
 import type { EntityOptions } from "./state.ts";
 

@@ -1,10 +1,14 @@
-import { type Context, longestTimeout, report } from "../core/context.ts";
-import { DispatchError, quote } from "../core/errors.ts";
-import type { Limits } from "../core/limits.ts";
-import type { Message } from "../core/message.ts";
-import { extend } from "../serving/extend.ts";
-import { type LinedServe, type Serve, waitingKey } from "../serving/serve.ts";
-import { askStore, type EntityKey, type EntityStore, nameOf, type StoredEntity } from "../store/store.ts";
+import {
+  type Context,
+  DispatchError,
+  type Limits,
+  longestTimeout,
+  type Message,
+  quote,
+  report,
+} from "../core/index.ts";
+import { extend, type LinedServe, type Serve, waitingKey } from "../serving/index.ts";
+import { askStore, type EntityKey, type EntityStore, nameOf, type StoredEntity } from "../store/index.ts";
 import { Draft } from "./draft.ts";
 import { Slots } from "./slots.ts";
 import { type EntityOptions, StateCodec } from "./state.ts";

@@ -1,10 +1,16 @@
 // What entities store, in format 1: joined parts (see core/parts.ts), of which the first is a JSON head and the
 // second a body with its files. A state's body is superjson, and a call's is its reply as it was sent.
-import { fromUtf8, toUtf8 } from "../bytes/bytes.ts";
-import { DispatchError } from "../core/errors.ts";
-import { isJoined, joinParts, splitParts, wireBytes } from "../core/parts.ts";
-import { isText, isTextPairs } from "../core/shapes.ts";
-import type { Sink } from "../core/sink.ts";
+import { fromUtf8, toUtf8 } from "../bytes/index.ts";
+import {
+  DispatchError,
+  isJoined,
+  isText,
+  isTextPairs,
+  joinParts,
+  type Sink,
+  splitParts,
+  wireBytes,
+} from "../core/index.ts";
 
 const format = 1;
 

@@ -1,15 +1,19 @@
 // What an entity remembers of a call, so that a repeat gets the first reply.
 
-import { digestOf } from "../bytes/sha256.ts";
-import type { Context } from "../core/context.ts";
-import { report } from "../core/context.ts";
-import { DispatchError, quote } from "../core/errors.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import type { Message, Reply } from "../core/message.ts";
-import { wireBytes } from "../core/parts.ts";
-import { Sink } from "../core/sink.ts";
-import { termsOf } from "../serving/delivery-terms.ts";
-import { type EntityKey, nameOf } from "../store/store.ts";
+import { digestOf } from "../bytes/index.ts";
+import {
+  type Context,
+  DispatchError,
+  HeaderMap,
+  type Message,
+  quote,
+  type Reply,
+  report,
+  Sink,
+  wireBytes,
+} from "../core/index.ts";
+import { termsOf } from "../serving/index.ts";
+import { type EntityKey, nameOf } from "../store/index.ts";
 import { isDerived } from "./derived-ids.ts";
 import { type CallHead, isCallHead, readRecord, writeRecord } from "./records.ts";
 

@@ -1,6 +1,5 @@
-import type { Limits } from "../core/limits.ts";
-import { Mutex } from "../core/mutex.ts";
-import type { EntityKey } from "../store/store.ts";
+import { type Limits, Mutex } from "../core/index.ts";
+import type { EntityKey } from "../store/index.ts";
 
 /** What an address keeps in memory, and only while a call or a watcher uses it. */
 export interface Slot {

@@ -1,11 +1,7 @@
-import { isBytes } from "../bytes/bytes.ts";
-import { DispatchError, messageOf } from "../core/errors.ts";
-import { checkBodySize, type Limits } from "../core/limits.ts";
-import { markOutage } from "../core/outage.ts";
-import { Sink } from "../core/sink.ts";
-import type { EncodingInfo } from "../encodings/encoding.ts";
-import { superjsonEncoding } from "../encodings/superjson.ts";
-import { type EntityKey, nameOf } from "../store/store.ts";
+import { isBytes } from "../bytes/index.ts";
+import { checkBodySize, DispatchError, type Limits, markOutage, messageOf, Sink } from "../core/index.ts";
+import { type EncodingInfo, superjsonEncoding } from "../encodings/index.ts";
+import { type EntityKey, nameOf } from "../store/index.ts";
 import { damaged, isStateHead, readRecord, writeRecord } from "./records.ts";
 
 /** The state of an entity, and how long it remembers calls. */

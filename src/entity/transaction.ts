@@ -1,8 +1,6 @@
-import type { Context } from "../core/context.ts";
-import type { Message, Reply } from "../core/message.ts";
-import type { Sink } from "../core/sink.ts";
-import { type Serve, waitingKey } from "../serving/serve.ts";
-import { askStore, type EntityKey, type EntityStore, leadershipKey, notCommitted } from "../store/store.ts";
+import type { Context, Message, Reply, Sink } from "../core/index.ts";
+import { type Serve, waitingKey } from "../serving/index.ts";
+import { askStore, type EntityKey, type EntityStore, leadershipKey, notCommitted } from "../store/index.ts";
 import { deriveIds } from "./derived-ids.ts";
 import { Draft } from "./draft.ts";
 import { firstReply, identify, recordCall } from "./repeats.ts";

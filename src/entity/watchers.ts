@@ -1,5 +1,5 @@
-import type { Context } from "../core/context.ts";
-import type { EntityKey, StoredEntity } from "../store/store.ts";
+import type { Context } from "../core/index.ts";
+import type { EntityKey, StoredEntity } from "../store/index.ts";
 import type { Slot, Slots } from "./slots.ts";
 
 export function tellWatchers(slot: Slot, state: Uint8Array | undefined): void {

@@ -1,12 +1,25 @@
-import { CALL, CANCEL, type CallerFrame, type Frame, malformed, SEND } from "../channel/frames.ts";
-import { isPacketText } from "../channel/packet.ts";
-import { Serving } from "../channel/serving.ts";
-import { FrameWriter } from "../channel/writer.ts";
-import type { Context } from "../core/context.ts";
-import { type CallKind, type Dest, type Invoke, invoke } from "../core/dest.ts";
-import { DispatchError } from "../core/errors.ts";
-import type { HeaderMap } from "../core/header-map.ts";
-import { type Limits, overLimit } from "../core/limits.ts";
+import {
+  CALL,
+  CANCEL,
+  type CallerFrame,
+  type Frame,
+  FrameWriter,
+  isPacketText,
+  malformed,
+  SEND,
+  Serving,
+} from "../channel/index.ts";
+import {
+  type CallKind,
+  type Context,
+  type Dest,
+  DispatchError,
+  type HeaderMap,
+  type Invoke,
+  invoke,
+  type Limits,
+  overLimit,
+} from "../core/index.ts";
 import { framesOf, packetBytes } from "./batch.ts";
 import type { HttpResponse } from "./exchange.ts";
 import { writeRecord } from "./records.ts";

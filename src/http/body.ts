@@ -1,6 +1,5 @@
-import { type BodyReader, bodyOf, readUpTo } from "../bytes/streams.ts";
-import { Context } from "../core/context.ts";
-import { type Limits, overLimit } from "../core/limits.ts";
+import { type BodyReader, bodyOf, readUpTo } from "../bytes/index.ts";
+import { Context, type Limits, overLimit } from "../core/index.ts";
 
 /** Reads a whole body, and stops as soon as it is known to be over the limit. */
 export function readBody(

@@ -1,5 +1,5 @@
-import { DispatchError, quote } from "../core/errors.ts";
-import { checkOrigins } from "../setup/origins.ts";
+import { DispatchError, quote } from "../core/index.ts";
+import { checkOrigins } from "../setup/index.ts";
 import type { HttpRequest, HttpResponse } from "./exchange.ts";
 import { fieldHeaders } from "./wire.ts";
 import { errorAnswer } from "./write-response.ts";

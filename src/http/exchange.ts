@@ -1,7 +1,5 @@
 // What the HTTP server takes and gives. A platform's adapter translates to these, and does nothing else.
-import type { Context, ContextOptions } from "../core/context.ts";
-import type { DispatchError } from "../core/errors.ts";
-import type { Limits } from "../core/limits.ts";
+import type { Context, ContextOptions, DispatchError, Limits } from "../core/index.ts";
 import type { WireHeaders } from "./wire.ts";
 import { type Asker, errorAnswer } from "./write-response.ts";
 

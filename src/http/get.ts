@@ -1,6 +1,4 @@
-import type { Dest } from "../core/dest.ts";
-import { DispatchError, quote } from "../core/errors.ts";
-import type { CallDetails, Reply } from "../core/message.ts";
+import { type CallDetails, type Dest, DispatchError, quote, type Reply } from "../core/index.ts";
 import type { HttpRequest, HttpResponse } from "./exchange.ts";
 import { escapeHeader } from "./header-text.ts";
 import { plainCall, type SortedHeaders } from "./read-request.ts";

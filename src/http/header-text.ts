@@ -1,5 +1,5 @@
 // An HTTP header holds only printable ASCII safely. Other text travels as in RFC 8187: UTF-8''caf%C3%A9.
-import { DispatchError, quote } from "../core/errors.ts";
+import { DispatchError, quote } from "../core/index.ts";
 
 const marker = "UTF-8''";
 

@@ -1,8 +1,13 @@
-import type { CallKind, Dest } from "../core/dest.ts";
-import { DispatchError, missingNames, quote } from "../core/errors.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import type { CallDetails } from "../core/message.ts";
-import { Sink } from "../core/sink.ts";
+import {
+  type CallDetails,
+  type CallKind,
+  type Dest,
+  DispatchError,
+  HeaderMap,
+  missingNames,
+  quote,
+  Sink,
+} from "../core/index.ts";
 import { decodeLoosely, parseBaggage, unescapeHeader } from "./header-text.ts";
 import { fieldHeaders, headerPrefix, travelsBare, type WireHeaders } from "./wire.ts";
 import type { Asker } from "./write-response.ts";
@@ -18,7 +23,7 @@ export interface SortedHeaders {
 }
 
 /** What a request asks for, short of its body. */
-export interface Head {
+export interface CallHead {
   call: CallDetails;
   kind: CallKind;
   timeout: number | undefined;
@@ -123,12 +128,12 @@ export function plainCall(
 }
 
 /** `defaultTimeout` is for the plain form. yarpc's must give its own. */
-export function readHead(
+export function readCallHead(
   dest: Pick<Dest, "describe">,
   call: CallDetails,
   { wire }: SortedHeaders,
   defaultTimeout: number | undefined,
-): Head {
+): CallHead {
   const kind = wire.get("rpc-kind") ?? (call.encoding !== "superjson" && isOneway(dest, call) ? "oneway" : "unary");
   if (kind !== "unary" && kind !== "oneway" && kind !== "stream") {
     throw new DispatchError("invalid-argument", `invalid call kind ${quote(kind)}; use unary, oneway or stream`);

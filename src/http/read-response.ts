@@ -1,8 +1,13 @@
-import { applicationErrorHeader } from "../core/dest.ts";
-import { DispatchError, type ErrorCode, quote, toErrorCode } from "../core/errors.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import type { Message } from "../core/message.ts";
-import { Sink } from "../core/sink.ts";
+import {
+  applicationErrorHeader,
+  DispatchError,
+  type ErrorCode,
+  HeaderMap,
+  type Message,
+  quote,
+  Sink,
+  toErrorCode,
+} from "../core/index.ts";
 import { unescapeHeader } from "./header-text.ts";
 import { headerPrefix, travelsBare, type WireHeaders } from "./wire.ts";
 

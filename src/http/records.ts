@@ -1,8 +1,6 @@
 // A streamed response is a run of records: u32 length of the head, u32 length of the body, the head as JSON, the body.
-import { concatBytes, fromUtf8, toUtf8, viewOf } from "../bytes/bytes.ts";
-import { DispatchError } from "../core/errors.ts";
-import { type Limits, overLimit } from "../core/limits.ts";
-import { isText, isTextPairs } from "../core/shapes.ts";
+import { concatBytes, fromUtf8, toUtf8, viewOf } from "../bytes/index.ts";
+import { DispatchError, isText, isTextPairs, type Limits, overLimit } from "../core/index.ts";
 
 /** A stream is complete only once its `end` record has come. */
 export interface RecordHead {

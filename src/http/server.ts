@@ -1,18 +1,34 @@
-import { toUtf8 } from "../bytes/bytes.ts";
-import { compressBody, decompressBody } from "../compression/bodies.ts";
-import type { Compressor } from "../compression/compressor.ts";
-import { Context, defaultTimeout } from "../core/context.ts";
-import { checkMessageSize, type Dest, invoke } from "../core/dest.ts";
-import { DispatchError, quote, toDispatchError } from "../core/errors.ts";
-import { type Limits, overLimit, resolveLimits } from "../core/limits.ts";
-import type { Reply } from "../core/message.ts";
-import { wireBytes } from "../core/parts.ts";
-import { Sink } from "../core/sink.ts";
+import { toUtf8 } from "../bytes/index.ts";
+import { type Compressor, compressBody, decompressBody } from "../compression/index.ts";
+import {
+  Context,
+  checkMessageSize,
+  type Dest,
+  DispatchError,
+  defaultTimeout,
+  invoke,
+  type Limits,
+  overLimit,
+  quote,
+  type Reply,
+  resolveLimits,
+  Sink,
+  toDispatchError,
+  wireBytes,
+} from "../core/index.ts";
 import type { Batches } from "./accept-batches.ts";
 import type { HttpRequest, HttpResponse } from "./exchange.ts";
 import { cacheable, getCall } from "./get.ts";
 import { unescapeHeader } from "./header-text.ts";
-import { askerOf, plainCall, readHead, type SortedHeaders, sortHeaders, toBody, yarpcCall } from "./read-request.ts";
+import {
+  askerOf,
+  plainCall,
+  readCallHead,
+  type SortedHeaders,
+  sortHeaders,
+  toBody,
+  yarpcCall,
+} from "./read-request.ts";
 import { streamAnswer } from "./stream-answer.ts";
 import { type Asker, baseHeaders, errorAnswer } from "./write-response.ts";
 
@@ -92,7 +108,7 @@ export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
         : names
           ? plainCall(headers, ...names, request.query("address"))
           : yarpcCall(headers);
-      const head = readHead(dest, call, headers, names && timeout);
+      const head = readCallHead(dest, call, headers, names && timeout);
       let bytes: Uint8Array | undefined;
       // A read fails by itself when the caller leaves, so only the handler needs the signal.
       ctx = request.context({ timeout: head.timeout, lateSignal: () => bytes && request.signal });

@@ -1,4 +1,4 @@
-import { type ErrorCode, errorCodes } from "../core/errors.ts";
+import { type ErrorCode, errorCodes } from "../core/index.ts";
 
 /** By position in `errorCodes`. */
 const statuses = [499, 500, 400, 504, 404, 409, 403, 429, 400, 409, 400, 501, 500, 503, 500, 401];

@@ -1,7 +1,4 @@
-import { Context } from "../core/context.ts";
-import { toDispatchError } from "../core/errors.ts";
-import type { Reply, StreamItem } from "../core/message.ts";
-import { wireBytes } from "../core/parts.ts";
+import { Context, type Reply, type StreamItem, toDispatchError, wireBytes } from "../core/index.ts";
 import type { HttpResponse } from "./exchange.ts";
 import { writeRecord } from "./records.ts";
 import { streamContentType } from "./wire.ts";

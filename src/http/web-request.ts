@@ -1,5 +1,4 @@
-import { Context } from "../core/context.ts";
-import { type ContextKey, packageKey } from "../core/keys.ts";
+import { Context, type ContextKey, packageKey } from "../core/index.ts";
 import { discardUnread, readBody } from "./body.ts";
 import type { HttpRequest } from "./exchange.ts";
 import { decodeLoosely } from "./header-text.ts";

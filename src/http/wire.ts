@@ -1,4 +1,4 @@
-import type { HeaderMap } from "../core/header-map.ts";
+import type { HeaderMap } from "../core/index.ts";
 import { escapeHeader } from "./header-text.ts";
 
 /** Headers as they came, by lower-case name: fetch's `Headers`, or a Map. */

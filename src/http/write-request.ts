@@ -1,7 +1,4 @@
-import type { Context } from "../core/context.ts";
-import type { CallKind } from "../core/dest.ts";
-import type { HeaderMap } from "../core/header-map.ts";
-import type { Message } from "../core/message.ts";
+import type { CallKind, Context, HeaderMap, Message } from "../core/index.ts";
 import { escapeHeader, formatBaggage } from "./header-text.ts";
 import { fieldHeaders, headerPrefix, travelsBare, writeCallHeaders } from "./wire.ts";
 

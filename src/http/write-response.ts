@@ -1,7 +1,10 @@
-import { applicationErrorHeader } from "../core/dest.ts";
-import { type DispatchError, toDispatchError } from "../core/errors.ts";
-import type { HeaderMap } from "../core/header-map.ts";
-import { wireBytes } from "../core/parts.ts";
+import {
+  applicationErrorHeader,
+  type DispatchError,
+  type HeaderMap,
+  toDispatchError,
+  wireBytes,
+} from "../core/index.ts";
 import { escapeHeader, isHeaderSafe } from "./header-text.ts";
 import { statusOf } from "./status.ts";
 import { writeCallHeaders } from "./wire.ts";

@@ -1,8 +1,13 @@
-import type { Middleware } from "../core/dest.ts";
-import { DispatchError, quote, toDispatchError } from "../core/errors.ts";
-import { isServerFault } from "../core/faults.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import { outageOf, retryAfter } from "../core/outage.ts";
+import {
+  DispatchError,
+  HeaderMap,
+  isServerFault,
+  type Middleware,
+  outageOf,
+  quote,
+  retryAfter,
+  toDispatchError,
+} from "../core/index.ts";
 import { checkPositive } from "./limiters.ts";
 
 /** When {@link circuitBreaker} opens, and for how long. */

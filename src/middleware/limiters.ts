@@ -1,7 +1,4 @@
-import type { Middleware } from "../core/dest.ts";
-import { DispatchError } from "../core/errors.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import { observe } from "../core/observe.ts";
+import { DispatchError, HeaderMap, type Middleware, observe } from "../core/index.ts";
 
 /** How many calls {@link rateLimit} lets through. */
 export interface RateLimitOptions {

@@ -1,8 +1,4 @@
-import type { Context } from "../core/context.ts";
-import { report } from "../core/context.ts";
-import type { Middleware } from "../core/dest.ts";
-import { isServerFault } from "../core/faults.ts";
-import { observe } from "../core/observe.ts";
+import { type Context, isServerFault, type Middleware, observe, report } from "../core/index.ts";
 
 /** How loud a log line is. */
 export type LogLevel = "debug" | "info" | "warn" | "error";

@@ -1,5 +1,4 @@
-import type { Middleware } from "../core/dest.ts";
-import { DispatchError, quote } from "../core/errors.ts";
+import { DispatchError, type Middleware, quote } from "../core/index.ts";
 
 /** Allows only these pairs, each written `transport/encoding`, as in `["http/json", "grpc/proto"]`. */
 export function restrict(allowed: readonly string[]): Middleware {

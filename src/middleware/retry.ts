@@ -1,9 +1,18 @@
-import { Context } from "../core/context.ts";
-import { type Invoke, idempotentHeader, type Middleware } from "../core/dest.ts";
-import { DispatchError } from "../core/errors.ts";
-import type { CallDetails, Message, Reply } from "../core/message.ts";
-import { outageOf, retryAfter } from "../core/outage.ts";
-import { type Backoff, backoffDelay, sleep } from "../core/timing.ts";
+import {
+  type Backoff,
+  backoffDelay,
+  type CallDetails,
+  Context,
+  DispatchError,
+  type Invoke,
+  idempotentHeader,
+  type Message,
+  type Middleware,
+  outageOf,
+  type Reply,
+  retryAfter,
+  sleep,
+} from "../core/index.ts";
 
 /** How the calls to a procedure are repeated. */
 export interface RetryPolicy {

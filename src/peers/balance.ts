@@ -1,11 +1,16 @@
-import type { Context } from "../core/context.ts";
-import { createDest } from "../core/dest.ts";
-import { DispatchError, notDelivered } from "../core/errors.ts";
-import { type Limits, resolveLimits } from "../core/limits.ts";
-import type { Message } from "../core/message.ts";
-import { type Backoff, sleep } from "../core/timing.ts";
-import type { Outbound } from "../core/transport.ts";
-import { shownUrl } from "../setup/urls.ts";
+import {
+  type Backoff,
+  type Context,
+  createDest,
+  DispatchError,
+  type Limits,
+  type Message,
+  notDelivered,
+  type Outbound,
+  resolveLimits,
+  sleep,
+} from "../core/index.ts";
+import { shownUrl } from "../setup/index.ts";
 import { type PeerList, roundRobin } from "./lists.ts";
 import { isPeerFailure, Rotation, type TrackedPeer } from "./rotation.ts";
 import type { PeerUpdater } from "./updaters.ts";

@@ -1,9 +1,12 @@
-import type { Context } from "../core/context.ts";
-import { createDest } from "../core/dest.ts";
-import { DispatchError } from "../core/errors.ts";
-import { type Limits, resolveLimits } from "../core/limits.ts";
-import type { CallDetails } from "../core/message.ts";
-import type { Outbound } from "../core/transport.ts";
+import {
+  type CallDetails,
+  type Context,
+  createDest,
+  DispatchError,
+  type Limits,
+  type Outbound,
+  resolveLimits,
+} from "../core/index.ts";
 import { type Connect, ConnectedPeer } from "./connections.ts";
 
 /** Names the peer for a call by itself, with no list. */

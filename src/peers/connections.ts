@@ -1,9 +1,13 @@
-import type { Context } from "../core/context.ts";
-import { type CallKind, invoke } from "../core/dest.ts";
-import type { DispatchError } from "../core/errors.ts";
-import type { Message, Reply } from "../core/message.ts";
-import { observe } from "../core/observe.ts";
-import type { Outbound } from "../core/transport.ts";
+import {
+  type CallKind,
+  type Context,
+  type DispatchError,
+  invoke,
+  type Message,
+  type Outbound,
+  observe,
+  type Reply,
+} from "../core/index.ts";
 import type { Peer } from "./lists.ts";
 
 /** Makes the outbound for one address. */

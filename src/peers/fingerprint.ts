@@ -1,6 +1,6 @@
 // FarmHash's Fingerprint32, which yarpc's ring uses. The packages that have it are native or WebAssembly.
 // Sums may pass 32 bits between steps: each multiplication and bit operation cuts them back.
-import { viewOf } from "../bytes/bytes.ts";
+import { viewOf } from "../bytes/index.ts";
 
 const { imul } = Math;
 const c1 = 0xcc9e2d51;

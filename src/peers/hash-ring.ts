@@ -1,5 +1,5 @@
-import { toUtf8 } from "../bytes/bytes.ts";
-import type { CallDetails } from "../core/message.ts";
+import { toUtf8 } from "../bytes/index.ts";
+import type { CallDetails } from "../core/index.ts";
 import { fingerprint32 } from "./fingerprint.ts";
 import { type Peer, type PeerList, randomIndex } from "./lists.ts";
 

@@ -1,4 +1,4 @@
-import type { CallDetails } from "../core/message.ts";
+import type { CallDetails } from "../core/index.ts";
 
 /** One server of a service. */
 export interface Peer {

@@ -1,6 +1,4 @@
-import type { DispatchError } from "../core/errors.ts";
-import type { CallDetails } from "../core/message.ts";
-import { type Backoff, backoffDelay } from "../core/timing.ts";
+import { type Backoff, backoffDelay, type CallDetails, type DispatchError } from "../core/index.ts";
 import { type Connect, ConnectedPeer } from "./connections.ts";
 import type { PeerList } from "./lists.ts";
 

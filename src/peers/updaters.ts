@@ -1,6 +1,5 @@
-import { fromUtf8 } from "../bytes/bytes.ts";
-import { readUpTo } from "../bytes/streams.ts";
-import { messageOf } from "../core/errors.ts";
+import { fromUtf8, readUpTo } from "../bytes/index.ts";
+import { messageOf } from "../core/index.ts";
 
 /** Keeps an outbound's peers up to date. */
 export interface PeerUpdater {

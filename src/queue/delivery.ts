@@ -1,17 +1,26 @@
 // What every queue does with a message: before it is stored, and when it is taken out.
 
-import { randomId } from "../bytes/ids.ts";
-import { Context, defaultTimeout } from "../core/context.ts";
-import { attemptHeader, checkMessageSize, type Dest } from "../core/dest.ts";
-import { amendError, DispatchError, toDispatchError } from "../core/errors.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import type { Limits } from "../core/limits.ts";
-import type { Message } from "../core/message.ts";
-import { outageOf, retryAfter } from "../core/outage.ts";
-import { wireBytes } from "../core/parts.ts";
-import { Sink } from "../core/sink.ts";
-import { type Backoff, backoffDelay } from "../core/timing.ts";
-import { readTerms, termsName, writeTerms } from "../serving/delivery-terms.ts";
+import { randomId } from "../bytes/index.ts";
+import {
+  amendError,
+  attemptHeader,
+  type Backoff,
+  backoffDelay,
+  Context,
+  checkMessageSize,
+  type Dest,
+  DispatchError,
+  defaultTimeout,
+  HeaderMap,
+  type Limits,
+  type Message,
+  outageOf,
+  retryAfter,
+  Sink,
+  toDispatchError,
+  wireBytes,
+} from "../core/index.ts";
+import { readTerms, termsName, writeTerms } from "../serving/index.ts";
 import type { QueueOptions } from "./queue.ts";
 
 /** A message with all that it needs to be handled later. Its trace is among its headers. */

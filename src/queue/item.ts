@@ -1,10 +1,16 @@
 // A queued message as bytes, in format 1: joined parts (see core/parts.ts), a JSON head and then the body.
-import { fromUtf8, toUtf8 } from "../bytes/bytes.ts";
-import { DispatchError, toDispatchError } from "../core/errors.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import { isJoined, joinParts, splitParts } from "../core/parts.ts";
-import { isText, isTextPairs } from "../core/shapes.ts";
-import { Sink } from "../core/sink.ts";
+import { fromUtf8, toUtf8 } from "../bytes/index.ts";
+import {
+  DispatchError,
+  HeaderMap,
+  isJoined,
+  isText,
+  isTextPairs,
+  joinParts,
+  Sink,
+  splitParts,
+  toDispatchError,
+} from "../core/index.ts";
 import type { Queued } from "./delivery.ts";
 
 const format = 1;

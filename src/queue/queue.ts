@@ -1,5 +1,4 @@
-import type { DispatchError, ErrorCode } from "../core/errors.ts";
-import type { Backoff } from "../core/timing.ts";
+import type { Backoff, DispatchError, ErrorCode } from "../core/index.ts";
 
 /** How a queue treats a message that fails. */
 export interface QueueOptions {

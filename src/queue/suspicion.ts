@@ -1,11 +1,17 @@
 // Some refusals of one message look like an outage: a firewall's 403, or a 413 that CORS hides or that cuts the
 // connection. A queue that waits out outages must tell them apart, or such a message holds up its line for good.
-import { Context } from "../core/context.ts";
-import type { Dest } from "../core/dest.ts";
-import { DispatchError, toDispatchError } from "../core/errors.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import { foreignStatus, outageOf, retryAfter, wasStoppedAhead } from "../core/outage.ts";
-import { Sink } from "../core/sink.ts";
+import {
+  Context,
+  type Dest,
+  DispatchError,
+  foreignStatus,
+  HeaderMap,
+  outageOf,
+  retryAfter,
+  Sink,
+  toDispatchError,
+  wasStoppedAhead,
+} from "../core/index.ts";
 import { isDurable, type Queued } from "./delivery.ts";
 
 /** Below what any proxy refuses by default. */

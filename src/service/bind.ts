@@ -1,15 +1,26 @@
-import { Context, report } from "../core/context.ts";
-import { idempotentHeader } from "../core/dest.ts";
-import { amendError, DispatchError, messageOf, quote, toDispatchError } from "../core/errors.ts";
-import { andThen, type Eventually, isThenable } from "../core/eventually.ts";
-import { isAsyncIterable, watchItems } from "../core/items.ts";
-import { checkBodySize, type Limits } from "../core/limits.ts";
-import type { Message, Reply, StreamItem } from "../core/message.ts";
-import { Sink } from "../core/sink.ts";
-import type { Encoding, EncodingInfo } from "../encodings/encoding.ts";
-import { scopeOf } from "../serving/call-scope.ts";
-import { extend } from "../serving/extend.ts";
-import type { Serve } from "../serving/serve.ts";
+import {
+  amendError,
+  andThen,
+  Context,
+  checkBodySize,
+  DispatchError,
+  type Eventually,
+  idempotentHeader,
+  isAsyncIterable,
+  isThenable,
+  type Limits,
+  type Message,
+  messageOf,
+  quote,
+  type Reply,
+  report,
+  Sink,
+  type StreamItem,
+  toDispatchError,
+  watchItems,
+} from "../core/index.ts";
+import type { Encoding, EncodingInfo } from "../encodings/index.ts";
+import { extend, type Serve, scopeOf } from "../serving/index.ts";
 import { declaredSchema, fail } from "./declared-errors.ts";
 import { mapItems } from "./map-items.ts";
 import type { ProcedureOptions } from "./procedure.ts";

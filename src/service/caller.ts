@@ -1,16 +1,28 @@
-import { randomId } from "../bytes/ids.ts";
-import { Context, defaultTimeout } from "../core/context.ts";
-import { type CallKind, type Dest, invokeRaced } from "../core/dest.ts";
-import { amendError, DispatchError, toDispatchError } from "../core/errors.ts";
-import { HeaderMap, withoutOwnHeaders } from "../core/header-map.ts";
-import { isAsyncIterable, watchItems } from "../core/items.ts";
-import { type ContextKey, packageKey } from "../core/keys.ts";
-import { checkBodySize, type Limits } from "../core/limits.ts";
-import type { Message, Reply } from "../core/message.ts";
-import { noteReceived } from "../core/outage.ts";
-import { Sink } from "../core/sink.ts";
-import type { Encoding, EncodingInfo } from "../encodings/encoding.ts";
-import { misuse } from "../setup/options.ts";
+import { randomId } from "../bytes/index.ts";
+import {
+  amendError,
+  type CallKind,
+  Context,
+  type ContextKey,
+  checkBodySize,
+  type Dest,
+  DispatchError,
+  defaultTimeout,
+  HeaderMap,
+  invokeRaced,
+  isAsyncIterable,
+  type Limits,
+  type Message,
+  noteReceived,
+  packageKey,
+  type Reply,
+  Sink,
+  toDispatchError,
+  watchItems,
+  withoutOwnHeaders,
+} from "../core/index.ts";
+import type { Encoding, EncodingInfo } from "../encodings/index.ts";
+import { misuse } from "../setup/index.ts";
 import type { CallOptions, ClientOptions, StreamOptions } from "./client-types.ts";
 
 /** Gives an id to a call that was given none, and sends it on. */

@@ -1,11 +1,16 @@
 // A service applies the schemas of the procedures that it is given. It cannot see one that is behind a wrapper,
 // so a procedure that is called as a function applies its own.
-import type { Context } from "../core/context.ts";
-import { amendError, DispatchError, quote } from "../core/errors.ts";
-import { andThen, type Eventually, isThenable } from "../core/eventually.ts";
-import { isAsyncIterable } from "../core/items.ts";
-import { scopeOf } from "../serving/call-scope.ts";
-import { extend } from "../serving/extend.ts";
+import {
+  amendError,
+  andThen,
+  type Context,
+  DispatchError,
+  type Eventually,
+  isAsyncIterable,
+  isThenable,
+  quote,
+} from "../core/index.ts";
+import { extend, scopeOf } from "../serving/index.ts";
 import { declaredSchema, fail } from "./declared-errors.ts";
 import { mapItems } from "./map-items.ts";
 import type { ProcedureOptions } from "./procedure.ts";

@@ -1,8 +1,5 @@
-import type { Context } from "../core/context.ts";
-import type { DispatchError } from "../core/errors.ts";
-import type { HeaderInit, HeaderMap } from "../core/header-map.ts";
-import type { Limits } from "../core/limits.ts";
-import type { Encoding } from "../encodings/encoding.ts";
+import type { Context, DispatchError, HeaderInit, HeaderMap, Limits } from "../core/index.ts";
+import type { Encoding } from "../encodings/index.ts";
 import type { StreamEvent } from "./stream-event.ts";
 
 /** Settings for every call of a client. */

@@ -1,5 +1,5 @@
-import type { Dest } from "../core/dest.ts";
-import { superjsonEncoding } from "../encodings/superjson.ts";
+import type { Dest } from "../core/index.ts";
+import { superjsonEncoding } from "../encodings/index.ts";
 import type { Client, ClientOptions } from "./client-types.ts";
 import { createClient } from "./create-client.ts";
 

@@ -1,9 +1,6 @@
-import type { Dest } from "../core/dest.ts";
-import { DispatchError } from "../core/errors.ts";
-import { isAsyncIterable } from "../core/items.ts";
-import { resolveLimits } from "../core/limits.ts";
-import type { Encoding } from "../encodings/encoding.ts";
-import { checkDest, misuse } from "../setup/options.ts";
+import { type Dest, DispatchError, isAsyncIterable, resolveLimits } from "../core/index.ts";
+import type { Encoding } from "../encodings/index.ts";
+import { checkDest, misuse } from "../setup/index.ts";
 import { Caller, type Target } from "./caller.ts";
 import type { CallOptions, ClientOptions, StreamOptions } from "./client-types.ts";
 import { addressable, facade } from "./facade.ts";

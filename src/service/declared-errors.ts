@@ -1,5 +1,5 @@
 import type { StandardSchemaV1 as Schema } from "@standard-schema/spec";
-import { DispatchError } from "../core/errors.ts";
+import { DispatchError } from "../core/index.ts";
 import type { ErrorSchemas, Failing, ProcedureOptions } from "./procedure.ts";
 
 /** What `ctx.fail` is. */

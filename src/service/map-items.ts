@@ -1,4 +1,4 @@
-import type { Eventually } from "../core/eventually.ts";
+import type { Eventually } from "../core/index.ts";
 
 /** A stream with each item changed. Unlike a generator, it passes `return` on at once, even before the first read. */
 export function mapItems<T>(

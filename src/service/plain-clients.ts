@@ -1,7 +1,6 @@
 // Apart from client.ts, so that bundlers leave superjson out for those who use only these.
-import type { Dest } from "../core/dest.ts";
-import { jsonEncoding } from "../encodings/json.ts";
-import { rawEncoding } from "../encodings/raw.ts";
+import type { Dest } from "../core/index.ts";
+import { jsonEncoding, rawEncoding } from "../encodings/index.ts";
 import type { Client, ClientOptions, JsonClient } from "./client-types.ts";
 import { createClient } from "./create-client.ts";
 import type { Service } from "./service.ts";

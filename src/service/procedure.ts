@@ -1,8 +1,6 @@
 import type { StandardSchemaV1 as Schema } from "@standard-schema/spec";
-import type { Context } from "../core/context.ts";
-import type { ProcedureTraits } from "../core/dest.ts";
-import type { ErrorCode } from "../core/errors.ts";
-import { checkOptions, misuse } from "../setup/options.ts";
+import type { Context, ErrorCode, ProcedureTraits } from "../core/index.ts";
+import { checkOptions, misuse } from "../setup/index.ts";
 import { checkInside } from "./check-inside.ts";
 import type { StreamEvent } from "./stream-event.ts";
 

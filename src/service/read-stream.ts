@@ -1,10 +1,17 @@
-import { type Context, stuckKey } from "../core/context.ts";
-import { DispatchError } from "../core/errors.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import { isAsyncIterable, watchItems } from "../core/items.ts";
-import { noteReceived, outageOf, retryAfter } from "../core/outage.ts";
-import { resumeName } from "../core/resuming.ts";
-import { backoffDelay, sleep } from "../core/timing.ts";
+import {
+  backoffDelay,
+  type Context,
+  DispatchError,
+  HeaderMap,
+  isAsyncIterable,
+  noteReceived,
+  outageOf,
+  resumeName,
+  retryAfter,
+  sleep,
+  stuckKey,
+  watchItems,
+} from "../core/index.ts";
 import type { Caller } from "./caller.ts";
 import type { Stream, StreamOptions } from "./client-types.ts";
 

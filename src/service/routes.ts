@@ -1,7 +1,6 @@
-import type { Dest } from "../core/dest.ts";
-import type { Limits } from "../core/limits.ts";
-import type { Serve } from "../serving/serve.ts";
-import type { EntityStore } from "../store/store.ts";
+import type { Dest, Limits } from "../core/index.ts";
+import type { Serve } from "../serving/index.ts";
+import type { EntityStore } from "../store/index.ts";
 import type { ProcedureOptions } from "./procedure.ts";
 
 /** Where the calls to a service, procedure and encoding go: to a function that runs here, or on to a Dest. */

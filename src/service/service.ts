@@ -1,11 +1,6 @@
-import type { Context } from "../core/context.ts";
-import { DispatchError, quote } from "../core/errors.ts";
-import type { Limits } from "../core/limits.ts";
-import type { Encoding } from "../encodings/encoding.ts";
-import { jsonEncoding } from "../encodings/json.ts";
-import { rawEncoding } from "../encodings/raw.ts";
-import { superjsonEncoding } from "../encodings/superjson.ts";
-import type { Serve } from "../serving/serve.ts";
+import { type Context, DispatchError, type Limits, quote } from "../core/index.ts";
+import { type Encoding, jsonEncoding, rawEncoding, superjsonEncoding } from "../encodings/index.ts";
+import type { Serve } from "../serving/index.ts";
 import { bindProcedure, type Definition } from "./bind.ts";
 import type { Route, RouteSource } from "./routes.ts";
 

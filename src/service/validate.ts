@@ -1,6 +1,5 @@
 import type { StandardSchemaV1 as Schema } from "@standard-schema/spec";
-import { DispatchError } from "../core/errors.ts";
-import { andThen, type Eventually } from "../core/eventually.ts";
+import { andThen, DispatchError, type Eventually } from "../core/index.ts";
 
 /** One thing wrong with an argument. An `invalid-input` error has a list of them as its `data`. */
 export interface ValidationIssue {

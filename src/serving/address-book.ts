@@ -1,6 +1,4 @@
-import type { Context } from "../core/context.ts";
-import type { Dest } from "../core/dest.ts";
-import type { Message } from "../core/message.ts";
+import type { Context, Dest, Message } from "../core/index.ts";
 import { type MatchMode, Mux } from "./mux.ts";
 
 /** Finds, creates or loads the Dest for a message. */

@@ -1,7 +1,5 @@
 // What a server keeps of a call beside its context.
-import { Context, defaultTimeout, type Owner, type Scope } from "../core/context.ts";
-import type { CallKind } from "../core/dest.ts";
-import type { Message } from "../core/message.ts";
+import { type CallKind, Context, defaultTimeout, type Message, type Owner, type Scope } from "../core/index.ts";
 
 export interface CallScope extends Scope {
   /** Runs when the handler has really ended. */

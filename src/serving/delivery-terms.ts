@@ -1,7 +1,6 @@
 // What a queue tells the far end of one delivery. It travels as baggage, because a new header would need a new CORS
 // rule. The handler's context has it no more, so it goes no further.
-import { type Context, longestTimeout } from "../core/context.ts";
-import type { CallDetails } from "../core/message.ts";
+import { type CallDetails, type Context, longestTimeout } from "../core/index.ts";
 
 export const termsName = "isodispatch-delivery";
 

@@ -1,8 +1,13 @@
-import type { Context } from "../core/context.ts";
-import type { CallKind, Dest } from "../core/dest.ts";
-import { DispatchError, quote } from "../core/errors.ts";
-import type { Message, Reply } from "../core/message.ts";
-import { Mutex } from "../core/mutex.ts";
+import {
+  type CallKind,
+  type Context,
+  type Dest,
+  DispatchError,
+  type Message,
+  Mutex,
+  quote,
+  type Reply,
+} from "../core/index.ts";
 import { type MatchMode, Mux } from "./mux.ts";
 import { type LinedServe, runHandler, type Serve } from "./serve.ts";
 

@@ -1,4 +1,4 @@
-import { DispatchError, quote, toDispatchError } from "../core/errors.ts";
+import { DispatchError, quote, toDispatchError } from "../core/index.ts";
 
 /**
  * How patterns match. `path` is exact, but a pattern that ends in `/` matches all below it, and a leading `/` is

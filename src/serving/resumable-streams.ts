@@ -1,8 +1,4 @@
-import { Context } from "../core/context.ts";
-import type { Dest, Invoke } from "../core/dest.ts";
-import { outcomeUnknown } from "../core/errors.ts";
-import { watchItems } from "../core/items.ts";
-import { canSendAway } from "../core/resuming.ts";
+import { Context, canSendAway, type Dest, type Invoke, outcomeUnknown, watchItems } from "../core/index.ts";
 
 /** The same Dest for an inbound to serve. Once `stopping` is cancelled, each stream ends as soon as it can resume elsewhere. */
 export function endingResumableStreams(dest: Dest, stopping: Context): Dest {

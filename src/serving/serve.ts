@@ -1,14 +1,29 @@
-import { type Context, keepAlive, type Owner, report } from "../core/context.ts";
-import type { CallKind } from "../core/dest.ts";
-import { amendError, DispatchError, outcomeUnknown, quote } from "../core/errors.ts";
-import { andThen, type Eventually, isThenable } from "../core/eventually.ts";
-import { HeaderMap } from "../core/header-map.ts";
-import { watchItems } from "../core/items.ts";
-import { type ContextKey, packageKey } from "../core/keys.ts";
-import type { Message, Reply, StreamItem } from "../core/message.ts";
-import { aheadOfHandler, fromHandler } from "../core/outage.ts";
-import { canSendAway, resumeName } from "../core/resuming.ts";
-import { Sink } from "../core/sink.ts";
+import {
+  aheadOfHandler,
+  amendError,
+  andThen,
+  type CallKind,
+  type Context,
+  type ContextKey,
+  canSendAway,
+  DispatchError,
+  type Eventually,
+  fromHandler,
+  HeaderMap,
+  isThenable,
+  keepAlive,
+  type Message,
+  type Owner,
+  outcomeUnknown,
+  packageKey,
+  quote,
+  type Reply,
+  report,
+  resumeName,
+  Sink,
+  type StreamItem,
+  watchItems,
+} from "../core/index.ts";
 import { callContext, endCall, newScope, scopeOf } from "./call-scope.ts";
 import { termsName, termsOf } from "./delivery-terms.ts";
 

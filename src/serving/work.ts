@@ -1,6 +1,4 @@
-import { Context, type Owner } from "../core/context.ts";
-import { outcomeUnknown } from "../core/errors.ts";
-import type { CallDetails } from "../core/message.ts";
+import { type CallDetails, Context, type Owner, outcomeUnknown } from "../core/index.ts";
 
 /** Receives, in full, what callers see only as a generic error, and the failures of oneway handlers. */
 export type ErrorHook = (error: unknown, call: CallDetails) => void;

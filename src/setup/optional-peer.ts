@@ -1,4 +1,4 @@
-import { DispatchError, messageOf } from "../core/errors.ts";
+import { DispatchError, messageOf } from "../core/index.ts";
 
 /** Loads an optional peer dependency, and says how to get it if it is missing. */
 export async function importPeer<T>(name: string, load: () => Promise<T>): Promise<T> {

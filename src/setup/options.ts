@@ -1,6 +1,5 @@
 // Node and Vite run TypeScript unchecked, and an option that is ignored may be the one that guards a service.
-import type { Dest } from "../core/dest.ts";
-import { DispatchError, quote } from "../core/errors.ts";
+import { type Dest, DispatchError, quote } from "../core/index.ts";
 
 export function misuse(message: string): DispatchError {
   return new DispatchError("invalid-argument", message);

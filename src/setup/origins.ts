@@ -1,4 +1,4 @@
-import { DispatchError, quote } from "../core/errors.ts";
+import { DispatchError, quote } from "../core/index.ts";
 
 /** Refuses a list that could never match: a browser sends an origin with no path and no trailing slash. */
 export function checkOrigins(origins: readonly string[] | undefined, option: string): readonly string[] {

@@ -1,5 +1,4 @@
-import { DispatchError, quote, toDispatchError } from "../core/errors.ts";
-import { type ContextKey, packageKey } from "../core/keys.ts";
+import { type ContextKey, DispatchError, packageKey, quote, toDispatchError } from "../core/index.ts";
 
 /** Names one entity. */
 export interface EntityKey {

@@ -1,5 +1,5 @@
 // The suite also runs in pages, Deno and Bun, so it brings its own few assertions.
-import { DispatchError, type ErrorCode } from "../../../src/core/errors.ts";
+import { DispatchError, type ErrorCode } from "../../../src/core/index.ts";
 
 function show(value: unknown): string {
   return JSON.stringify(tag(value));

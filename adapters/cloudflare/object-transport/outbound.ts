@@ -1,8 +1,9 @@
-import { cannotCarry, createDest, type Dest, invoke } from "../../src/core/dest.ts";
-import { type Limits, resolveLimits } from "../../src/core/limits.ts";
-import { fetchOutbound } from "../fetch/outbound.ts";
-import { workerEnv } from "./env.ts";
-import type { DurableNamespace } from "./host.ts";
+// This folder uses only what the package offers to any author of a transport. The linter holds it to that.
+import { createDest, type Dest, invoke, type Limits } from "../../../src/index.ts";
+import { cannotCarry, resolveLimits } from "../../../src/transport.ts";
+import { fetchOutbound } from "../../fetch/index.ts";
+import { workerEnv } from "../env.ts";
+import type { DurableNamespace } from "../host.ts";
 import { objectFinder, objectUrl } from "./namespace.ts";
 
 /** How {@link durableObjectOutbound} forwards. */

@@ -1,6 +1,7 @@
-import { DispatchError, messageOf, quote } from "../../src/core/errors.ts";
-import { objectName } from "./address.ts";
-import type { DurableNamespace } from "./host.ts";
+import { DispatchError } from "../../../src/index.ts";
+import { toDispatchError } from "../../../src/transport.ts";
+import type { DurableNamespace } from "../host.ts";
+import { objectName } from "./object-name.ts";
 
 /** A stub ignores the host, but a request needs one. */
 export const objectUrl = "https://durable-object.invalid/";
@@ -16,7 +17,7 @@ interface Stub {
 /** Repeating a call to an overloaded object makes it worse, so that must not look like a lost connection. */
 function nameOverload(cause: unknown): never {
   if (!Object(cause).overloaded) throw cause;
-  throw new DispatchError("resource-exhausted", `the Durable Object is overloaded: ${messageOf(cause)}`, {
+  throw new DispatchError("resource-exhausted", `the Durable Object is overloaded: ${toDispatchError(cause).message}`, {
     reason: "overloaded",
     cause,
   });
@@ -38,7 +39,7 @@ export function objectFinder(binding: string | DurableNamespace): FindObject {
     }
     throw new DispatchError(
       "failed-precondition",
-      `${quote(String(binding))} is not a Durable Object binding of this Worker; list it under durable_objects.bindings`,
+      `${JSON.stringify(binding)} is not a Durable Object binding of this Worker; list it under durable_objects.bindings`,
     );
   };
 }

@@ -1,0 +1,4 @@
+// Compressors of whole bodies.
+export { compressBody, decompressBody } from "./bodies.ts";
+export type { Compressor } from "./compressor.ts";
+export { gzip } from "./gzip.ts";

@@ -1,0 +1,9 @@
+// Values to bodies and back.
+export { nestsDeeperThan, tooDeep } from "./depth.ts";
+export type { Encoding, EncodingInfo } from "./encoding.ts";
+export { jsonEncoding } from "./json.ts";
+export { builtInOf } from "./kinds.ts";
+export { rawEncoding } from "./raw.ts";
+export { superjsonEncoding } from "./superjson.ts";
+export { isTransferred, ownBytes, transfer } from "./transfer.ts";
+export { typeName, type Visit, walk } from "./walk.ts";

@@ -1,0 +1,31 @@
+// The HTTP wire at both ends, and the server that each platform translates to.
+export { acceptBatches, type Batches } from "./accept-batches.ts";
+export { framesOf, packetBytes } from "./batch.ts";
+export { discard, discardUnread, readBody } from "./body.ts";
+export { type CorsOptions, corsHeaders, corsPolicy } from "./cors.ts";
+export { errorResponse, type HttpRequest, toResponse } from "./exchange.ts";
+export {
+  decodeLoosely,
+  escapeHeader,
+  formatBaggage,
+  parseBaggage,
+  percentEncode,
+  unescapeHeader,
+} from "./header-text.ts";
+export {
+  askerOf,
+  plainCall,
+  readCallHead,
+  type SortedHeaders,
+  sortHeaders,
+  toBody,
+  yarpcCall,
+} from "./read-request.ts";
+export { codedError, errorCodeOf, type Head, otherService, readHead, wrongService } from "./read-response.ts";
+export { readRecords } from "./records.ts";
+export { type HttpServer, type HttpServerOptions, httpServer } from "./server.ts";
+export { codeOfStatus } from "./status.ts";
+export { type FetchEvent, fetchEventKey, fromFetchEvent } from "./web-request.ts";
+export { batchContentType, fieldHeaders, headerPrefix, streamContentType, writeCallHeaders } from "./wire.ts";
+export { commonHeaders, requestHeaders } from "./write-request.ts";
+export { type Answer, type Asker, baseHeaders, errorAnswer, plainError, unbufferedHeaders } from "./write-response.ts";

@@ -1,0 +1,32 @@
+// Typed procedures, and the clients that call them.
+export { type Definition, unsendableResult } from "./bind.ts";
+export { Caller, callNamerKey } from "./caller.ts";
+export { client } from "./client.ts";
+export type {
+  AsJson,
+  CallOptions,
+  Client,
+  ClientOptions,
+  JsonClient,
+  Method,
+  Stream,
+  StreamMethod,
+  StreamOptions,
+} from "./client-types.ts";
+export { method } from "./create-client.ts";
+export { fail } from "./declared-errors.ts";
+export { addressable, facade, labelled } from "./facade.ts";
+export { jsonClient, rawClient } from "./plain-clients.ts";
+export { type ErrorSchemas, type Failing, type Procedure, type ProcedureOptions, procedure } from "./procedure.ts";
+export { mount, type Route, type RouteSource, type ServiceHost } from "./routes.ts";
+export {
+  definitionsOf,
+  type Procedures,
+  rawService,
+  routesOf,
+  type Service,
+  type ServiceOptions,
+  service,
+} from "./service.ts";
+export { StreamEvent, withEventId } from "./stream-event.ts";
+export type { ValidationIssue } from "./validate.ts";
