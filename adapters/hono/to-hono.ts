@@ -3,7 +3,7 @@ import type { Dest } from "../../src/core/index.ts";
 import { type CorsOptions, type HttpServerOptions, httpServer, toResponse } from "../../src/http/index.ts";
 import { checkDest } from "../../src/setup/index.ts";
 import { cors } from "./cors.ts";
-import { HonoRequest } from "./request.ts";
+import { fromHono } from "./request.ts";
 import { throughHono } from "./surroundings.ts";
 import { pathNames } from "./url-parts.ts";
 
@@ -21,7 +21,7 @@ export function toHono(dest: Dest, options: ToHonoOptions = {}): Hono {
   const answer = (c: HonoContext, next: Next, names?: [string, string]) =>
     c.req.method === "GET" && c.req.header("upgrade") !== undefined
       ? next()
-      : throughHono(c, async () => toResponse(await serve(new HonoRequest(c, names))));
+      : throughHono(c, () => serve(fromHono(c, names)).then(toResponse));
 
   const app = new Hono();
   if (options.cors) app.use(cors(options.cors));

@@ -17,11 +17,11 @@ export type Notice =
 
 /** One stay of this tab in its group: from joining until the page is hidden, frozen or closed. */
 export class Group {
-  readonly tab: string;
+  declare readonly tab: string;
   /** Milliseconds between checks. */
-  readonly heartbeat: number;
+  declare readonly heartbeat: number;
   /** Aborts when the stay ends. Every lock and timer of the stay hangs on it. */
-  readonly signal: AbortSignal;
+  declare readonly signal: AbortSignal;
   readonly #prefix: string;
   readonly #channel: BroadcastChannel;
 

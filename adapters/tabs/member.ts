@@ -36,9 +36,9 @@ const drainTimeout = 3000;
 
 /** This tab's parts for one stay in the group, wired together. */
 export class Member {
-  readonly group: Group;
-  readonly roster: Roster;
-  readonly mesh: Mesh;
+  declare readonly group: Group;
+  declare readonly roster: Roster;
+  declare readonly mesh: Mesh;
   term: Term | undefined;
   leading: Leading | undefined;
   readonly #membership: Membership;

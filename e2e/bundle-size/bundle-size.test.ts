@@ -1,18 +1,25 @@
 import { expect, test } from "vitest";
 import { measureBundle, partOf } from "./measure.ts";
 
-const calling = "core encodings service";
+const calling = "core encodings service setup bytes";
 // Gzipped bytes, and the only parts that may be in each. Raise a budget on purpose, and update docs/performance.md.
 const budgets = [
   ["json-client", 12_000, `${calling} compression fetch http`],
   ["client", 19_700, `${calling} compression fetch http superjson`],
   ["port-client", 21_800, `${calling} channel port superjson`],
-  ["worker", 33_500, `${calling} compression dispatcher hono http superjson`],
-  ["tabs", 39_100, `${calling} channel dispatcher entity indexeddb superjson tabs`],
+  ["worker", 33_600, `${calling} compression dispatcher hono http serving superjson`],
+  ["tabs", 39_100, `${calling} channel dispatcher entity indexeddb serving store superjson tabs`],
 ] as const;
 
 test.each(budgets)("the %s bundle stays within %i bytes, and holds only what it uses", async (name, budget, parts) => {
   const { bytes, modules } = await measureBundle(name);
   expect([...new Set(modules.map(({ path }) => partOf(path)))].sort()).toEqual([...parts.split(" "), "program"].sort());
   expect(bytes).toBeLessThanOrEqual(budget);
+});
+
+test("a Durable Object needs no Hono", async () => {
+  const paths = (await measureBundle("durable-object")).modules.map(({ path }) => path);
+  expect(paths.filter((path) => /node_modules\/hono\/|http\/server/.test(path))).toEqual([
+    expect.stringMatching(/http\/server/),
+  ]);
 });

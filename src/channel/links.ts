@@ -60,8 +60,8 @@ function postEnvelope(post: Post, { role, link, number, packet }: Envelope): voi
 
 /** One end of one connection. */
 export class Link {
-  readonly id: string;
-  readonly session: Session;
+  declare readonly id: string;
+  declare readonly session: Session;
   #sent = 0;
   #expected: number | undefined;
 

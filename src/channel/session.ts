@@ -77,14 +77,14 @@ const longestGreetingDelay = 200;
 
 /** One end of a connection that speaks the frame protocol. Either end may call and serve. */
 export class Session {
-  readonly limits: Limits;
+  declare readonly limits: Limits;
   /** Whole milliseconds between this end's heartbeats. */
-  readonly heartbeat: number;
+  declare readonly heartbeat: number;
   /** Known only of a peer that takes pieces. */
   peerHeartbeat: number | undefined;
   /** Why the connection ended, once it has. */
   closedBy: DispatchError | undefined;
-  isReady: boolean;
+  declare isReady: boolean;
   /** Set where something surer than silence tells of the peer's death, so that a busy peer is not taken for dead. */
   trustsSilence = false;
   readonly #options: SessionOptions;

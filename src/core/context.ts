@@ -68,9 +68,9 @@ interface Listening {
  */
 export class Context {
   /** When the context expires, as `Date.now()` counts. */
-  readonly deadline: number | undefined;
+  declare readonly deadline: number | undefined;
   /** @internal A plain field, so that a copy made by spreading a handler's context has it. */
-  scope: Scope | undefined;
+  declare scope: Scope | undefined;
   readonly #parent: Context | undefined;
   #valueSource: Context | undefined;
   #values: Map<unknown, unknown> | undefined;
@@ -117,8 +117,8 @@ export class Context {
   /** A context with this one's baggage and values, free of its deadline, cancellation and locks. */
   detach(options?: Omit<ContextOptions, "parent">): Context {
     const source = new Context({ ...options, parent: this, timeout: undefined });
-    const scope = { ...source.scope, headers: undefined };
-    const detached = new Context({ timeout: options?.timeout, signal: options?.signal, scope });
+    const detached = new Context({ timeout: options?.timeout, signal: options?.signal });
+    detached.scope = { ...source.scope, headers: undefined };
     detached.#valueSource = source;
     detached.#baggage = source.#baggage;
     return detached;
@@ -172,7 +172,7 @@ export class Context {
     if (!this.#error) {
       const inherited = this.#parent?.cancelled;
       if (inherited) this.cancel(inherited);
-      else if (this.#hasOwnDeadline() && this.timeLeft === 0) this.#expire();
+      else if (this.deadline !== this.#parent?.deadline && this.timeLeft === 0) this.#expire();
       else if (this.#source?.aborted) this.cancel(this.#source.reason);
     }
     return this.#error;
@@ -180,10 +180,6 @@ export class Context {
 
   #expire(): void {
     this.cancel(deadlineExceeded(this.#values?.get(stuckKey.id)));
-  }
-
-  #hasOwnDeadline(): boolean {
-    return this.deadline !== this.#parent?.deadline;
   }
 
   /** Throws what `cancelled` holds, if anything. */
@@ -245,7 +241,8 @@ export class Context {
 
   #arm(): void {
     const source = this.#source;
-    const timer = this.#hasOwnDeadline() ? setTimeout(() => this.#expire(), this.timeLeft) : undefined;
+    const timer =
+      this.deadline !== this.#parent?.deadline ? setTimeout(() => this.#expire(), this.timeLeft) : undefined;
     const onAbort = source && (() => this.#source && this.cancel(source.reason));
     if (onAbort) source.addEventListener("abort", onAbort);
     const unlinkParent = this.#parent?.onCancel((error) => this.cancel(error));

@@ -44,12 +44,12 @@ const brand = /* @__PURE__ */ Symbol.for("isodispatch.error");
 /** The one way a call fails. Thrown in a handler, it reaches the caller as it is. */
 export class DispatchError<Data = unknown> extends Error {
   override readonly name = "DispatchError";
-  readonly code: ErrorCode;
+  declare readonly code: ErrorCode;
   /** A declared error's name, or a built-in reason such as `dest-not-found` or `outcome-unknown`. */
-  readonly reason: string | undefined;
-  readonly data: Data;
-  readonly details: Sink | undefined;
-  readonly headers: HeaderMap | undefined;
+  declare readonly reason: string | undefined;
+  declare readonly data: Data;
+  declare readonly details: Sink | undefined;
+  declare readonly headers: HeaderMap | undefined;
 
   constructor(code: ErrorCode, message: string = code, options: DispatchErrorOptions<Data> = {}) {
     super(message, options.cause === undefined ? undefined : { cause: options.cause });

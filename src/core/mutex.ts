@@ -20,8 +20,8 @@ export interface MutexOptions {
 
 /** One turn at a mutex: first a place in its queue, then the lock itself. */
 class Ticket implements Lock {
-  readonly mutex: Mutex;
-  readonly ctx: Context | undefined;
+  declare readonly mutex: Mutex;
+  declare readonly ctx: Context | undefined;
   previous: Ticket | undefined;
   next: Ticket | undefined;
   /** The waits that this lock's holder is stuck behind: the edges of the wait-for graph. */
@@ -58,7 +58,7 @@ export const contended: Set<Mutex> = /* @__PURE__ */ new Set();
 
 /** A first-come, first-served lock. A wait that would deadlock fails at once and names the cycle. */
 export class Mutex {
-  readonly name: string;
+  declare readonly name: string;
   readonly #maxWaiters: number;
   readonly #claim: MutexOptions["claim"];
   #holder: Ticket | undefined;

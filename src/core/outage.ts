@@ -30,9 +30,9 @@ export function outageOf(error: DispatchError): Outage | undefined {
 
 /** The milliseconds that an error asks its caller to wait, from seconds or from an HTTP date. */
 export function retryAfter(error: DispatchError): number | undefined {
-  const text = error.headers?.get("retry-after")?.trim();
-  const delay = text && (/^\d+(\.\d+)?$/.test(text) ? Number(text) * 1000 : Date.parse(text) - Date.now());
-  return typeof delay === "number" && !Number.isNaN(delay) ? Math.max(0, delay) : undefined;
+  const text = error.headers?.get("retry-after")?.trim() ?? "";
+  const delay = /^\d+(\.\d+)?$/.test(text) ? Number(text) * 1000 : Date.parse(text) - Date.now();
+  return Number.isNaN(delay) ? undefined : Math.max(0, delay);
 }
 
 /** The same error, known as an outage or as none at every later hop. */
@@ -57,7 +57,7 @@ const received = new WeakSet<DispatchError>();
 
 /** Notes that a client got this error, so that a handler which lets it pass is not taken for its author. */
 export function noteReceived(error: DispatchError): DispatchError {
-  if (error.code === "unauthenticated") received.add(error);
+  received.add(error);
   return error;
 }
 
@@ -66,12 +66,7 @@ export function noteReceived(error: DispatchError): DispatchError {
  * is a handler that checks the sign-in itself.
  */
 export function fromHandler(error: DispatchError): DispatchError {
-  if (
-    error.code === "unauthenticated" &&
-    !error.reason?.match(/^(foreign-reply|not-delivered)$/) &&
-    !received.has(error)
-  )
-    return error;
   const isOfDelivery = error.reason === "not-delivered" || error.reason === "outcome-unknown";
+  if (error.code === "unauthenticated" && !isOfDelivery && !foreignStatus(error) && !received.has(error)) return error;
   return markOutage(isOfDelivery ? amendError(error, { reason: undefined }) : error, false);
 }

@@ -7,10 +7,10 @@ export type Attachment = Uint8Array | Blob;
 /** A body with its content type. It converts between bytes, text and JSON on demand, and at most once. */
 export class Sink {
   /** The body in the form that it was given. */
-  readonly data: string | Uint8Array;
-  readonly contentType: string;
+  declare readonly data: string | Uint8Array;
+  declare readonly contentType: string;
   /** Binary values that the body refers to by position. */
-  readonly files: readonly Attachment[] | undefined;
+  declare readonly files: readonly Attachment[] | undefined;
   #converted: string | Uint8Array | undefined;
   #parsed: unknown;
 

@@ -93,11 +93,11 @@ function noteRouted(ctx: Context): void {
 
 /** A named application. As a Dest it reaches what is registered on it, and never its outbounds. */
 export class Dispatcher implements Dest {
-  readonly name: string;
-  readonly limits: Limits;
-  readonly store: EntityStore | undefined;
+  declare readonly name: string;
+  declare readonly limits: Limits;
+  declare readonly store: EntityStore | undefined;
   /** @internal For introspection. */
-  readonly parts: { inbounds: readonly Inbound[]; outbounds: Map<string, BoundSet>; work: Work };
+  declare readonly parts: { inbounds: readonly Inbound[]; outbounds: Map<string, BoundSet>; work: Work };
   readonly #router: Router;
   readonly #choose: ChooseRoute;
   readonly #addressBook: AddressBook | undefined;

@@ -27,7 +27,7 @@ export function deriveIds(ctx: Context, parent: Message): void {
     const alike = counts.get(identity) ?? { next: 0, failed: [] };
     counts.set(identity, alike);
     const count = alike.failed.pop() ?? alike.next++;
-    return inner.race(send({ ...message, id: `${prefix}${identity}:${count}` })).catch((error) => {
+    return inner.race((async () => send({ ...message, id: `${prefix}${identity}:${count}` }))()).catch((error) => {
       // The same call after a failure is the method's own retry, which its next run may not need.
       alike.failed.push(count);
       throw error;

@@ -5,12 +5,13 @@ import { type Asker, errorAnswer } from "./write-response.ts";
 
 export interface HttpRequest {
   readonly method: string;
+  /** Only its query is read. */
+  readonly url: string;
   readonly headers: WireHeaders & { get(name: string): string | null };
   /** The service and the procedure, if the path below the server's base has exactly two parts. */
   readonly names: readonly [service: string, procedure: string] | undefined;
-  /** Aborts when the caller leaves. It is read only if a handler waits, since some platforms make it on demand. */
-  readonly signal: AbortSignal;
-  query(name: string): string | undefined;
+  /** Aborts when the caller leaves. It is asked for only if a handler waits, since some platforms make it on demand. */
+  signal(): AbortSignal;
   /** The whole body. It rejects as soon as that is known to be over the limit. */
   read(headers: ReadonlyMap<string, string>, limits: Limits): Promise<Uint8Array>;
   /** Throws away what was not read, so that the connection can be used again. */
@@ -21,6 +22,10 @@ export interface HttpRequest {
   onEarlyHead?(ctx: Context): void;
   /** The `cache-control` that the application around the server has chosen. */
   cacheControl?(): string | null;
+}
+
+export function queryValue({ url }: HttpRequest, name: string): string | undefined {
+  return new URLSearchParams(url.split(/\?(.*)/)[1]).get(name) ?? undefined;
 }
 
 export interface HttpResponse {

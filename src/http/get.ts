@@ -1,5 +1,5 @@
 import { type CallDetails, type Dest, DispatchError, quote, type Reply } from "../core/index.ts";
-import type { HttpRequest, HttpResponse } from "./exchange.ts";
+import { type HttpRequest, type HttpResponse, queryValue } from "./exchange.ts";
 import { escapeHeader } from "./header-text.ts";
 import { plainCall, type SortedHeaders } from "./read-request.ts";
 
@@ -14,10 +14,10 @@ export function getCall(
 ): CallDetails {
   headers.wire.set(
     "content-type",
-    request.query("encoding") === "superjson" ? "application/superjson" : "application/json",
+    queryValue(request, "encoding") === "superjson" ? "application/superjson" : "application/json",
   );
   headers.wire.set("rpc-kind", "unary");
-  const call = plainCall(headers, service, procedure, request.query("address"));
+  const call = plainCall(headers, service, procedure, queryValue(request, "address"));
   let isReadOnly = false;
   try {
     isReadOnly = dest.describe?.(call)?.readOnly === true;

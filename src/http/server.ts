@@ -10,14 +10,13 @@ import {
   type Limits,
   overLimit,
   quote,
-  type Reply,
   resolveLimits,
   Sink,
   toDispatchError,
   wireBytes,
 } from "../core/index.ts";
 import type { Batches } from "./accept-batches.ts";
-import type { HttpRequest, HttpResponse } from "./exchange.ts";
+import { type HttpRequest, type HttpResponse, queryValue } from "./exchange.ts";
 import { cacheable, getCall } from "./get.ts";
 import { unescapeHeader } from "./header-text.ts";
 import {
@@ -76,16 +75,9 @@ export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
         "this server takes no batches; give toHono { batches: acceptBatches() }",
       );
     const bytes = await new Context({ timeout }).race(request.read(wire, limits));
-    const ctx = new Context({ parent: request.context(), signal: request.signal });
+    const ctx = new Context({ parent: request.context(), signal: request.signal() });
     request.onEarlyHead?.(ctx);
     return batches.answer({ id: wire.get("rpc-batch") ?? "", bytes, headers, ctx, dest, limits });
-  }
-
-  /** A compressed reply is not marked with Content-Encoding, which runtimes undo with no limit, or apply a second time. */
-  async function compressed(response: HttpResponse, body: Sink, compressor: Compressor): Promise<HttpResponse> {
-    const packed = await compressBody(body, compressor);
-    if (packed) response.headers["rpc-compression"] = compressor.name;
-    return { ...response, body: packed ?? body.data };
   }
 
   return async (request) => {
@@ -98,7 +90,7 @@ export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
       const names = wire.has("rpc-service") || wire.has("rpc-procedure") ? undefined : request.names;
       const isGet = names !== undefined && (method === "GET" || method === "HEAD");
       // Our own client names the encoding of a GET, and reads errors as it does after a POST.
-      asker = isGet && request.query("encoding") ? { form: "both" } : askerOf(headers, names !== undefined);
+      asker = isGet && queryValue(request, "encoding") ? { form: "both" } : askerOf(headers, names !== undefined);
       if (method !== "POST" && !isGet)
         throw new DispatchError("not-found", `request method was ${quote(method)} but only POST is allowed`);
       if (wire.has("rpc-batch")) return await answerBatch(request, headers);
@@ -106,14 +98,14 @@ export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
       const call = isGet
         ? getCall(request, dest, headers, names)
         : names
-          ? plainCall(headers, ...names, request.query("address"))
+          ? plainCall(headers, ...names, queryValue(request, "address"))
           : yarpcCall(headers);
       const head = readCallHead(dest, call, headers, names && timeout);
       let bytes: Uint8Array | undefined;
       // A read fails by itself when the caller leaves, so only the handler needs the signal.
-      ctx = request.context({ timeout: head.timeout, lateSignal: () => bytes && request.signal });
+      ctx = request.context({ timeout: head.timeout, lateSignal: () => bytes && request.signal() });
       if (headers.baggage) for (const [name, value] of headers.baggage) ctx.baggage.set(name, value);
-      bytes = isGet ? toUtf8(request.query("input") ?? "") : await ctx.race(request.read(wire, limits));
+      bytes = isGet ? toUtf8(queryValue(request, "input") ?? "") : await ctx.race(request.read(wire, limits));
       const packing = wire.get("content-encoding");
       if (packing && packing !== "identity") bytes = await decompressBody(bytes, packing, compressors, limits);
       const message = Object.assign(call, { body: toBody(bytes, call, headers) });
@@ -126,20 +118,19 @@ export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
       }
       ctx.close();
       const body = reply.body.files ? new Sink(await wireBytes(reply.body)) : reply.body;
-      const response = replyAnswer(body, reply, asker);
+      const response = { status: 200, headers: baseHeaders(asker, reply.headers), body: body.data };
+      response.headers["content-type"] = body.contentType;
       if (isGet) return cacheable(request, response, reply);
       const compressor = compressors.find(({ name }) => name === wire.get("rpc-accept-compression"));
-      return compressor ? await compressed(response, body, compressor) : response;
+      const packed = compressor && (await compressBody(body, compressor));
+      if (!packed) return response;
+      // It is not marked with Content-Encoding, which runtimes undo with no limit, or apply a second time.
+      response.headers["rpc-compression"] = compressor.name;
+      return { ...response, body: packed };
     } catch (error) {
       ctx?.close();
       await request.discard();
       return errorAnswer(toDispatchError(error), asker);
     }
   };
-}
-
-function replyAnswer(body: Sink, reply: Reply, asker: Asker): HttpResponse {
-  const headers = baseHeaders(asker, reply.headers);
-  headers["content-type"] = body.contentType;
-  return { status: 200, headers, body: body.data };
 }

@@ -19,12 +19,10 @@ export function fromFetchEvent(event: FetchEvent): HttpRequest {
   const waitUntil = execution && ((work: Promise<unknown>) => execution.waitUntil(work));
   return {
     method: request.method,
+    url: request.url,
     headers: request.headers,
     names: path ? [decodeLoosely(path[1] as string), decodeLoosely(path[2] as string)] : undefined,
-    get signal() {
-      return request.signal;
-    },
-    query: (name) => new URL(request.url).searchParams.get(name) ?? undefined,
+    signal: () => request.signal,
     read: (headers, limits) => readBody(request, headers, limits),
     discard: () => discardUnread(request),
     context: (options) => new Context({ ...options, waitUntil }).set(fetchEventKey, event),

@@ -64,7 +64,7 @@ export class Caller {
       options.onHeaders?.(reply.headers ?? new HeaderMap());
       return kind === "unary" ? this.decode(reply.body) : undefined;
     } catch (error) {
-      throw noteReceived(this.decodeError(error));
+      throw this.decodeError(error);
     } finally {
       ctx.close();
     }
@@ -107,9 +107,8 @@ export class Caller {
         : undefined,
     };
     const namer = options.ctx && options.id === undefined && kind !== "stream" && ctx.get(callNamerKey);
-    return namer
-      ? namer(ctx, message, async (named) => invokeRaced(dest, kind, ctx, named))
-      : invokeRaced(dest, kind, ctx, message);
+    const send = (named: Message) => invokeRaced(dest, kind, ctx, named);
+    return namer ? namer(ctx, message, send) : send(message);
   }
 
   #encode(value: unknown): Sink {
@@ -132,10 +131,11 @@ export class Caller {
   }
 
   decodeError(thrown: unknown): DispatchError {
-    const error = toDispatchError(thrown);
+    const error = noteReceived(toDispatchError(thrown));
     if (!error.details || error.data !== undefined) return error;
     try {
-      return amendError(error, { data: this.decode(error.details, { ...this.#outputInfo, part: "error", error }) });
+      const data = this.decode(error.details, { ...this.#outputInfo, part: "error", error });
+      return noteReceived(amendError(error, { data }));
     } catch {
       // The failure matters more than its data, which stays readable as `details`.
       return error;

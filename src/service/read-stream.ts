@@ -4,7 +4,6 @@ import {
   DispatchError,
   HeaderMap,
   isAsyncIterable,
-  noteReceived,
   outageOf,
   resumeName,
   retryAfter,
@@ -75,7 +74,7 @@ export function readStream(caller: Caller, input: unknown, options: StreamOption
     if (options.resume) ctx.baggage.set(resumeName, "1");
     return watchItems(ctx, values(ctx), {
       map: (value) => value,
-      mapError: (error) => noteReceived(caller.decodeError(error)),
+      mapError: (error) => caller.decodeError(error),
       onEnd(outcome) {
         // Cancelling reaches a far end that is waiting, and ends an input that outlasts the answer.
         if (outcome !== "complete" || isAsyncIterable(input)) ctx.cancel();

@@ -3,7 +3,7 @@ const brand = /* @__PURE__ */ Symbol.for("isodispatch.event");
 /** A stream's item with the id from which the stream can resume. */
 export class StreamEvent<T> {
   readonly #value: T;
-  readonly eventId: string;
+  declare readonly eventId: string;
 
   constructor(eventId: string, value: T) {
     this.eventId = eventId;

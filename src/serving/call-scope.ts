@@ -11,7 +11,7 @@ export interface CallScope extends Scope {
 }
 
 export function newScope(call: Message, owner: Owner | undefined): CallScope {
-  return { call, owner, headers: undefined, onEnd: undefined, served: undefined, input: undefined };
+  return { call, owner, headers: undefined, served: undefined, input: undefined };
 }
 
 /** The scope of a context that serves a call. Any other has none to share, and gets an empty one. */

@@ -151,8 +151,7 @@ export function runHandler(
   const terms = termsOf(parent, message);
   const ctx = callContext(parent, message, kind, owner, terms?.timeout);
   // These were for this hop alone.
-  if (parent.baggageIfAny)
-    for (const name of [termsName, resumeName]) if (parent.baggageIfAny.has(name)) ctx.baggage.delete(name);
+  if (parent.baggageIfAny) for (const name of [termsName, resumeName]) ctx.baggage.delete(name);
   const fitted = () => andThen(serve(ctx, message), (reply) => fitToKind(reply, kind, message));
   const result = runScoped(ctx, message, fitted, true);
   if (!serve.reserve || !isThenable(result)) return result;
