@@ -1,4 +1,5 @@
-import { type Env, type ExecutionContext, Hono, type Context as HonoContext } from "hono";
+import type { Env, ExecutionContext, Context as HonoContext } from "hono";
+import { Hono } from "hono";
 import { type Context, DispatchError } from "../../src/core/index.ts";
 import { type FetchEvent, fetchEventKey } from "../../src/http/index.ts";
 import { honoKey } from "./host.ts";
