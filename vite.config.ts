@@ -1,4 +1,4 @@
-import { defineConfig, type Plugin } from "vitest/config";
+import { defaultExclude, defineConfig, type Plugin } from "vitest/config";
 import manifest from "./package.json" with { type: "json" };
 
 // package.json's exports and bin are the one list of entry points.
@@ -19,6 +19,41 @@ const dropBareImports: Plugin = {
 // A poll returns as soon as it holds, so only a failing test waits this long.
 const expect = { poll: { timeout: 15_000 } };
 
+/** With the unit tests, these are `npm run test:quick`. None needs a browser, Go or Redis. */
+const quick = [
+  "{bundle-size,docs,etp,fuzz,openapi,ordinary-js,tanstack-query,testing}/*",
+  "behaviour/runtimes",
+  "config/config",
+  "formats/{entities,wire}",
+  "http/{foreign-replies,headers,hono-middleware}",
+  "otel/transports",
+  "sockets/{leaving,on-connect}",
+];
+/** These only compute, so a busy machine cannot change their results. */
+const clockless = ["package/package", "release/{api-breaks,history}", "simulation/*"];
+/** These mostly wait, for a platform's own timers or a slow link, so they all wait at once. One file in each entry. */
+const waiting = [
+  "cloudflare/production",
+  "http/servers",
+  "redis/consumer",
+  "sockets/dead-or-slow",
+  "sockets/hibernation",
+];
+
+const first = { maxWorkers: "100%" };
+const e2eFiles = (names: string[]) => names.map((name) => `e2e/${name}.test.ts`);
+const e2e = (name: string, files: string[], options: object) => ({
+  test: {
+    name,
+    include: e2eFiles(files),
+    testTimeout: 60_000,
+    hookTimeout: 120_000,
+    expect,
+    server: { deps: { external: [/\/(dist|\.releases)\//] } },
+    ...options,
+  },
+});
+
 export default defineConfig({
   build: {
     lib: { entry, formats: ["es"] },
@@ -33,20 +68,16 @@ export default defineConfig({
   },
   test: {
     projects: [
-      { test: { name: "unit", include: ["{src,adapters}/**/*.test.ts"], testTimeout: 30_000, expect } },
-      {
-        test: {
-          name: "e2e",
-          include: ["e2e/**/*.test.ts"],
-          // These start browsers and runtimes, and some measure time: one file runs at a time.
-          fileParallelism: false,
-          sequence: { groupOrder: 1 },
-          testTimeout: 60_000,
-          expect,
-          hookTimeout: 120_000,
-          server: { deps: { external: [/\/(dist|\.releases)\//] } },
-        },
-      },
+      { test: { name: "unit", include: ["{src,adapters}/**/*.test.ts"], testTimeout: 30_000, expect, ...first } },
+      e2e("quick", quick, first),
+      e2e("clockless", clockless, first),
+      e2e("waiting", waiting, { maxWorkers: waiting.length, sequence: { groupOrder: 1 } }),
+      // The rest start browsers and runtimes, and some measure time: one file runs at a time.
+      e2e("e2e", ["**/*"], {
+        exclude: [...defaultExclude, ...e2eFiles([...quick, ...clockless, ...waiting])],
+        fileParallelism: false,
+        sequence: { groupOrder: 2 },
+      }),
     ],
   },
 });

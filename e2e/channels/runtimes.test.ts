@@ -147,10 +147,11 @@ test.each(["WebSocket", "fetch"])(
   },
 );
 
-test.each(["port", "WebSocket", "fetch"])(
+// Each measures its own process, and none measures time.
+test.concurrent.for(["port", "WebSocket", "fetch"])(
   "a million items reach a slow reader over %s with flat memory",
   { timeout: 180_000 },
-  async (transport) => {
+  async (transport, { expect, onTestFinished }) => {
     const child = runScript("node", "e2e/channels/million.fixture.ts", [transport]);
     onTestFinished(() => stopProcess(child));
     const { count, growth, lead } = JSON.parse(await text(child.stdout));

@@ -2,7 +2,6 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { convertV4MiniflareOptions, Miniflare } from "miniflare";
 import { bundle, root } from "./bundle.ts";
 
 export type Runtime = "node" | "deno" | "bun" | "workerd";
@@ -42,6 +41,8 @@ export async function serverOf(child: ChildProcess): Promise<Server> {
 }
 
 export async function startWorkerd(script: string, worker: object = {}, options: object = {}): Promise<Server> {
+  // It is slow to load, and many users of this module never start workerd.
+  const { convertV4MiniflareOptions, Miniflare } = await import("miniflare");
   const workers = [{ name: "main", modules: true, script, compatibilityDate: "2026-11-30", ...worker }];
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({ cf: false, host: "127.0.0.1", ...options, workers } as never),

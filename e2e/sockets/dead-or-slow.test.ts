@@ -1,9 +1,7 @@
 import { client, Dispatcher, entity, service } from "isodispatch";
-import { expect, onTestFinished, test } from "vitest";
-import { coded, tick } from "../../src/test-support.ts";
-import { bundle } from "../harness/bundle.ts";
-import { startWorkerd } from "../harness/servers.ts";
-import { dial, serve, startLink } from "./setup.ts";
+import { expect, test } from "vitest";
+import { coded } from "../../src/test-support.ts";
+import { dial, serve, slowLink, startLink } from "./setup.ts";
 
 const soon = { timeout: 40_000 };
 const files = service("files", {
@@ -17,8 +15,7 @@ const files = service("files", {
   },
 });
 
-/** Silence ends a connection in at most 1 s, and `long` bytes take 2 s. */
-const [heartbeat, rate, long] = [200, 400_000, 800_000];
+const { heartbeat, rate, long } = slowLink;
 
 test.each(["WebSocket", "TChannel"] as const)(
   "%s: short calls on a silent connection lead to a new one",
@@ -81,20 +78,6 @@ test("a link that falls silent in mid-message is given up", async () => {
   await expect.poll(() => link.connections[0]?.sockets[0].bytesWritten, soon).toBeGreaterThan(50_000);
   link.connections[0].isSilent = true;
   await expect(download).rejects.toEqual(coded("unavailable", /heartbeats/, "outcome-unknown"));
-});
-
-test("a Durable Object that has hibernated still answers in pieces", async () => {
-  const durableObjects = { FILES: { className: "Files", useSQLite: true } };
-  const server = await startWorkerd(await bundle("e2e/sockets/worker.fixture.ts"), { durableObjects });
-  onTestFinished(() => server.stop());
-  const link = await startLink(server.url, rate);
-  const api = client("files", dial("WebSocket", `${link.address}/object?address=a`, { heartbeat }))("a");
-  const before = await api.instance();
-  await tick(15_000);
-  expect((await api.download(long)).length).toBe(long);
-  expect(await api.upload(new Uint8Array(long))).toBe(long);
-  expect(await api.instance()).not.toBe(before);
-  expect(link.connections).toHaveLength(1);
 });
 
 test("over TChannel, a timeout does not cost the calls that a slow link is still carrying", async () => {

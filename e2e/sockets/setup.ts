@@ -40,6 +40,9 @@ export function dial(transport: Transport, address: string, options = {}) {
   return outbound;
 }
 
+/** Silence ends a connection in at most 1 s, and `long` bytes take 2 s. */
+export const slowLink = { heartbeat: 200, rate: 400_000, long: 800_000 };
+
 /** A way to a server on loopback, of so many bytes a second. New connections go to whatever `target` then is. */
 export async function startLink(target: string, rate = Infinity) {
   const connections: { sockets: Socket[]; isSilent: boolean }[] = [];
