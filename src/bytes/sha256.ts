@@ -1,7 +1,7 @@
 // Web Crypto's digest cannot be had in the turn that a call is made in, nor on a page served over plain http.
-import { viewOf } from "./bytes.ts";
+import { toHex } from "./bytes.ts";
 
-let constants: { rounds: Int32Array; start: Int32Array } | undefined;
+let constants: { rounds: Int32Array; start: Int32Array; words: Int32Array } | undefined;
 
 /** FIPS 180-4 takes them from the fractions of the roots of the first primes. */
 function makeConstants(): NonNullable<typeof constants> {
@@ -9,6 +9,7 @@ function makeConstants(): NonNullable<typeof constants> {
   for (let n = 2; primes.length < 64; n++) if (primes.every((prime) => n % prime)) primes.push(n);
   const fraction = (root: number): number => (root % 1) * 2 ** 32;
   return {
+    words: new Int32Array(64),
     rounds: Int32Array.from(primes, (prime) => fraction(Math.cbrt(prime))),
     start: Int32Array.from(primes.slice(0, 8), (prime) => fraction(Math.sqrt(prime))),
   };
@@ -47,19 +48,18 @@ function mix(hash: Int32Array, words: Int32Array, rounds: Int32Array): void {
 /** The first 96 bits of SHA-256, as hex. */
 export function digestOf(bytes: Uint8Array): string {
   constants ??= makeConstants();
-  const padded = new Uint8Array(Math.ceil((bytes.length + 9) / 64) * 64);
-  const view = viewOf(padded);
-  padded.set(bytes);
-  padded[bytes.length] = 0x80;
-  view.setUint32(padded.length - 8, bytes.length / 2 ** 29);
-  view.setUint32(padded.length - 4, bytes.length * 8);
-  const hash = constants.start.slice();
-  const words = new Int32Array(64);
-  for (let offset = 0; offset < padded.length; offset += 64) {
-    for (let n = 0; n < 16; n++) words[n] = view.getInt32(offset + n * 4);
-    mix(hash, words, constants.rounds);
+  const { start, words, rounds } = constants;
+  const { length } = bytes;
+  const hash = start.slice();
+  // The message is followed by one set bit, then zeros, and ends its last block with its length in bits.
+  for (let offset = 0; offset < length + 9; offset += 64) {
+    words.fill(0);
+    for (let n = 0; n < 64 && offset + n <= length; n++) {
+      const byte = offset + n < length ? (bytes[offset + n] as number) : 0x80;
+      words[n >> 2] = (words[n >> 2] as number) | (byte << (24 - (n & 3) * 8));
+    }
+    if (offset + 64 >= length + 9) words.set([length / 2 ** 29, length * 8], 14);
+    mix(hash, words, rounds);
   }
-  let hex = "";
-  for (let n = 0; n < 3; n++) hex += ((hash[n] as number) >>> 0).toString(16).padStart(8, "0");
-  return hex;
+  return toHex(hash.slice(0, 3));
 }

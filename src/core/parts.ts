@@ -7,9 +7,8 @@ import type { Attachment, Sink } from "./sink.ts";
 export function joinParts(parts: readonly Uint8Array[]): Uint8Array<ArrayBuffer> {
   const chunks: Uint8Array[] = [Uint8Array.of(0, 1)];
   for (const part of parts) {
-    const length = new Uint8Array(4);
-    viewOf(length).setUint32(0, part.length);
-    chunks.push(length, part);
+    const { length } = part;
+    chunks.push(Uint8Array.of(length >>> 24, length >>> 16, length >>> 8, length), part);
   }
   return concatBytes(chunks);
 }

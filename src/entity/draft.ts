@@ -36,7 +36,6 @@ export class Draft {
 
   /** `copyOfLast` is asked if the state is read again, so that what the method added cannot be changed through it. */
   end(copyOfLast?: () => unknown): void {
-    if (this.#hasEnded) return;
     this.#hasEnded = true;
     this.#copyOfLast = copyOfLast;
     this.#seal();
@@ -47,3 +46,21 @@ export class Draft {
     this.#own = undefined;
   }
 }
+
+/** Where a method's context keeps its draft. */
+export const draftSlot: unique symbol = /* @__PURE__ */ Symbol();
+
+type Drafting = { [draftSlot]: Draft };
+
+/** `ctx.state`. */
+export const stateAccessor: PropertyDescriptorMap = {
+  state: {
+    get(this: Drafting): unknown {
+      return this[draftSlot].state;
+    },
+    set(this: Drafting, state: unknown): void {
+      this[draftSlot].state = state;
+    },
+    enumerable: true,
+  },
+};

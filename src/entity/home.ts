@@ -9,7 +9,7 @@ import {
 } from "../core/index.ts";
 import { extend, type LinedServe, type Serve, waitingKey } from "../serving/index.ts";
 import { askStore, type EntityKey, type EntityStore, nameOf, type StoredEntity } from "../store/index.ts";
-import { Draft } from "./draft.ts";
+import { Draft, draftSlot, stateAccessor } from "./draft.ts";
 import { Slots } from "./slots.ts";
 import { type EntityOptions, StateCodec } from "./state.ts";
 import { type Method, transact } from "./transaction.ts";
@@ -107,17 +107,8 @@ export class Home {
   }
 
   readonly #equip = (ctx: Context, key: EntityKey, draft: Draft): void => {
-    extend(ctx, {
-      get state() {
-        return draft.state;
-      },
-      set state(state) {
-        draft.state = state;
-      },
-      address: key.address,
-      deleteState: () => draft.delete(),
-      watch: () => this.#watch(ctx, key),
-    });
+    const watch = () => this.#watch(ctx, key);
+    extend(ctx, { [draftSlot]: draft, address: key.address, deleteState: () => draft.delete(), watch }, stateAccessor);
   };
 
   async *#watch(ctx: Context, key: EntityKey): AsyncGenerator<unknown> {
