@@ -39,12 +39,6 @@ export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
-export function toHex(words: Iterable<number>): string {
-  let hex = "";
-  for (const word of words) hex += (word >>> 0).toString(16).padStart(8, "0");
-  return hex;
-}
-
 export function toBase64(bytes: Uint8Array): string {
   let binary = "";
   for (let offset = 0; offset < bytes.length; offset += 8192)

@@ -1,5 +1,4 @@
 // Web Crypto's digest cannot be had in the turn that a call is made in, nor on a page served over plain http.
-import { toHex } from "./bytes.ts";
 
 let constants: { rounds: Int32Array; start: Int32Array; words: Int32Array } | undefined;
 
@@ -61,5 +60,7 @@ export function digestOf(bytes: Uint8Array): string {
     if (offset + 64 >= length + 9) words.set([length / 2 ** 29, length * 8], 14);
     mix(hash, words, rounds);
   }
-  return toHex(hash.slice(0, 3));
+  let id = "";
+  for (const word of new Uint32Array(hash.slice(0, 3))) id += word.toString(16).padStart(8, "0");
+  return id;
 }
