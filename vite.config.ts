@@ -22,7 +22,7 @@ const expect = { poll: { timeout: 15_000 } };
 /** With the unit tests, these are `npm run test:quick`. None needs a browser, Go or Redis. */
 const quick = [
   "{bundle-size,docs,etp,fuzz,openapi,ordinary-js,tanstack-query,testing}/*",
-  "behaviour/runtimes",
+  "behaviour/in-process",
   "config/config",
   "formats/{entities,wire}",
   "http/{foreign-replies,headers,hono-middleware}",
