@@ -13,6 +13,8 @@ import {
   wireBytes,
 } from "../../src/core/index.ts";
 
+type Yaml = typeof import("yaml");
+
 const version = 1;
 
 const sorted = (headers: HeaderMap | undefined): [string, string][] =>
@@ -55,11 +57,11 @@ export async function formatRecording(call: CallDetails, body: Uint8Array, reply
   };
   const response = { headers: new Map(sorted(reply.headers)), body: toBase64(await wireBytes(reply.body)) };
   // Go reads YAML 1.1, in which a bare `no` is not text.
-  return (await loadYaml()).stringify({ version, request, response }, { compat: "yaml-1.1", lineWidth: 0 });
+  return (await loadYaml<Yaml>()).stringify({ version, request, response }, { compat: "yaml-1.1", lineWidth: 0 });
 }
 
 export async function parseRecording(path: string, text: string): Promise<Reply> {
-  const yaml = await loadYaml();
+  const yaml = await loadYaml<Yaml>();
   try {
     // The failsafe schema keeps every scalar as text, as the fields are in Go.
     const record = yaml.parse(text, { schema: "failsafe", logLevel: "error" }) as {

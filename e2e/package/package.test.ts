@@ -72,7 +72,7 @@ const uses: Record<string, string[][]> = {
       "node_modules/isodispatch/dist/adapters/tanstack-query/index.d.ts",
     ],
   ],
-  hono: ["hono", "server", "cloudflare", "connect/hono"].map((entry) => using(entry)),
+  hono: ["hono", "server", "connect/hono"].map((entry) => using(entry)),
   redis: [using("redis", 'await it.redisInbound({ address: "127.0.0.1:0", queueKey: "a" }).start(dest)')],
   snappyjs: [using("snappy")],
   ws: [using("server", "await it.httpInbound({ port: 0, websocket: {} }).start(dest)")],

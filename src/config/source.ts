@@ -3,7 +3,9 @@ import { isBuffer, isBytes, toUtf8 } from "../bytes/index.ts";
 import { DispatchError, messageOf } from "../core/index.ts";
 import { ConfigError, type Path } from "./issues.ts";
 import { decodeText } from "./text.ts";
-import { loadYaml, type Yaml } from "./yaml.ts";
+import { loadYaml } from "./yaml.ts";
+
+type Yaml = typeof import("yaml");
 
 /** YAML or JSON, as text or as a file's bytes, or an object. */
 export type ConfigSource = string | Uint8Array | ArrayBuffer | object;
@@ -118,9 +120,9 @@ export async function parseSource(given: ConfigSource, maxBytes: number): Promis
   try {
     value = JSON.parse(text);
   } catch {
-    return parseYaml(await loadYaml(), text);
+    return parseYaml(await loadYaml<Yaml>(), text);
   }
   // JSON needs the package only for its lines, and for the keys that it repeats.
-  const yaml = await loadYaml().catch(() => undefined);
+  const yaml = await loadYaml<Yaml>().catch(() => undefined);
   return yaml ? parseYaml(yaml, text) : { value, lineOf: () => undefined };
 }

@@ -87,7 +87,9 @@ export class Context {
   #unlinkSignal: (() => void) | undefined;
 
   // A parent may belong to a second copy of this package, so its private fields are never read.
-  constructor({ parent, timeout, signal, baggage, call, waitUntil, scope, lateSignal }: ContextOptions = {}) {
+  constructor(options: ContextOptions = {}) {
+    // Not in the signature, whose declaration lacks the internal options.
+    const { parent, timeout, signal, baggage, call, waitUntil, scope, lateSignal } = options;
     this.#parent = this.#valueSource = parent;
     this.scope = scope ?? (call ? { call, owner: parent?.scope?.owner } : parent?.scope);
     this.#baggage = parent?.baggageIfAny;
@@ -331,7 +333,8 @@ export function keepAlive(ctx: Context, work: Promise<unknown>): void {
 }
 
 /** Tells the error hook of the call that `ctx` serves. */
-export function report({ scope }: Context, error: unknown): void {
+export function report(ctx: Context, error: unknown): void {
+  const { scope } = ctx;
   if (scope?.owner && scope.call) scope.owner.report(error, scope.call);
   else console.error(error);
 }
