@@ -12,7 +12,7 @@ import {
   watchItems,
 } from "../../src/core/index.ts";
 import type { Dispatcher } from "../../src/dispatcher/index.ts";
-import { discardUnread, fieldHeaders, parseBaggage, unescapeHeader } from "../../src/http/index.ts";
+import { type CookieJar, discardUnread, fieldHeaders, parseBaggage, unescapeHeader } from "../../src/http/index.ts";
 import { cors } from "../hono/cors.ts";
 import { requestContext } from "../hono/host.ts";
 import { reportLateHeaders, rereadRequest, throughHono } from "../hono/surroundings.ts";
@@ -71,7 +71,7 @@ export function toConnect(dispatcher: Dispatcher, options: ToConnectOptions = {}
     return pick();
   }
 
-  async function answer(c: HonoContext, target: Target): Promise<Response> {
+  async function answer(c: HonoContext, target: Target, jar: CookieJar): Promise<Response> {
     const request = c.req.raw;
     const { method } = target;
     const dialect = dialectOf(request, method);
@@ -82,9 +82,8 @@ export function toConnect(dispatcher: Dispatcher, options: ToConnectOptions = {}
     const kind = method.methodKind !== "unary" ? "stream" : isOneway(method) ? "oneway" : "unary";
     let ctx: Context | undefined;
     try {
-      const parent = requestContext(c, {
-        timeout: timeoutOf(request, dialect) ?? (kind === "stream" ? undefined : timeout),
-      });
+      const timeLeft = timeoutOf(request, dialect) ?? (kind === "stream" ? undefined : timeout);
+      const parent = requestContext(c, { timeout: timeLeft }, jar);
       ctx = new Context({ parent, signal: request.signal });
       const call = callOf(request, dialect, target);
       parseBaggage(request.headers.get("baggage") ?? "", ctx.baggage);
@@ -117,7 +116,7 @@ export function toConnect(dispatcher: Dispatcher, options: ToConnectOptions = {}
   return new Hono().all("/:type/:method", async (c, next) => {
     const target = find(pathNames(c).join("::"), c.req.header("rpc-service"));
     if (!target) return next();
-    const respond = () => throughHono(c, () => answer(c, target));
+    const respond = () => throughHono(c, (jar) => answer(c, target, jar));
     if (!withCors) return respond();
     await withCors(c, async () => {
       const response = await respond();

@@ -2,6 +2,8 @@
 
 import type { Context as HonoContext } from "hono";
 import { type Context, DispatchError, isClosed } from "../../src/core/index.ts";
+import { type CookieJar, sendCookies } from "../../src/http/index.ts";
+import { type BunServer, liftIdleTimeout, restoreIdleTimeout } from "../http/host.ts";
 
 /** The request, with a body to read even if middleware has read it. */
 export async function rereadRequest({ req }: HonoContext): Promise<Request> {
@@ -30,9 +32,9 @@ export function honoHeaders(c: HonoContext): Headers {
 }
 
 /** Hono adds these only to the responses that it builds itself. */
-function addHonoHeaders(c: HonoContext, response: Response): Response {
+function addHonoHeaders(c: HonoContext, response: Response): void {
   const given = honoHeaders(c);
-  if (given.keys().next().done) return response;
+  if (given.keys().next().done) return;
   const { headers } = response;
   given.forEach((value, name) => {
     if (name === "vary" || name === "access-control-expose-headers") headers.append(name, value);
@@ -49,27 +51,20 @@ function addHonoHeaders(c: HonoContext, response: Response): Response {
   // Otherwise Hono would lay the headers of its earlier `c.res` over these, and drop the cookies that are not in it.
   c.res = undefined;
   c.res = response;
-  return response;
 }
-
-interface BunServer {
-  timeout?(request: Request, seconds: number): void;
-}
-
-/** The most that Bun accepts. */
-const longestIdleSeconds = 255;
 
 /** Answers a request that came through Hono. */
-export async function throughHono(c: HonoContext, answer: () => Promise<Response>): Promise<Response> {
+export async function throughHono(c: HonoContext, answer: (jar: CookieJar) => Promise<Response>): Promise<Response> {
   const { raw } = c.req;
-  // Bun ends a request that is silent for 10 s. Calls have deadlines of their own.
+  const jar: CookieJar = { headers: raw.headers, state: "open" };
   const bun: BunServer | undefined = "Bun" in globalThis ? (c.env?.server ?? c.env) : undefined;
-  bun?.timeout?.(raw, 0);
-  const response = await answer();
-  // The setting outlasts the request, and would keep an unused connection for ever.
-  if (bun && !response.headers.has("x-accel-buffering")) bun.timeout?.(raw, longestIdleSeconds);
+  liftIdleTimeout(bun, raw);
+  const response = await answer(jar);
+  restoreIdleTimeout(bun, raw, response);
   // Middleware such as `timeout` may have answered meanwhile.
-  return c.finalized ? response : addHonoHeaders(c, response);
+  if (!c.finalized) addHonoHeaders(c, response);
+  sendCookies(jar, response.headers);
+  return response;
 }
 
 /** For a response that is sent while handlers run. Hono would drop their later headers in silence, or throw. */

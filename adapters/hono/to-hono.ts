@@ -21,7 +21,7 @@ export function toHono(dest: Dest, options: ToHonoOptions = {}): Hono {
   const answer = (c: HonoContext, next: Next, names?: [string, string]) =>
     c.req.method === "GET" && c.req.header("upgrade") !== undefined
       ? next()
-      : throughHono(c, () => serve(fromHono(c, names)).then(toResponse));
+      : throughHono(c, (jar) => serve(fromHono(c, names, jar)).then(toResponse));
 
   const app = new Hono();
   if (options.cors) app.use(cors(options.cors));

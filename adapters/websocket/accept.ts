@@ -71,7 +71,7 @@ export function acceptWebSockets(
       admitUpgrade(c.req.raw, origins);
       // Deno and Bun forget a request once it is upgraded, and handlers may still ask for its headers.
       const kept = new Request(c.req.url, { headers: c.req.raw.headers });
-      const context = requestContext(c);
+      const context = requestContext(c, undefined, { headers: kept.headers, state: "socket" });
       const registry = (c.env as ConnectionRegistry | undefined)?.isodispatchConnections;
       return await upgrade(c, options.upgradeWebSocket, (channel) => {
         c.req.raw = kept;

@@ -36,7 +36,7 @@ interface BatchRequest {
   limits: Limits;
 }
 
-/** What lets `toHono` answer batches. */
+/** What lets a server answer batches. */
 export interface Batches {
   /** @internal */
   answer(request: BatchRequest): Promise<HttpResponse>;
@@ -64,7 +64,7 @@ function checkedFrames(bytes: Uint8Array, limits: Limits): CallerFrame[] {
   return frames as CallerFrame[];
 }
 
-/** For `toHono(dest, { batches: acceptBatches() })`. Hono's middleware sees a batch once, and the dispatcher's each call. */
+/** For a server's `batches` option. HTTP middleware sees a batch once, and the dispatcher's each call. */
 export function acceptBatches(): Batches {
   /** By batch id, which is random and known only to its sender. */
   const open = new Map<string, (frames: CallerFrame[]) => void>();

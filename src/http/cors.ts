@@ -1,6 +1,6 @@
 import { DispatchError, quote } from "../core/index.ts";
 import { checkOrigins } from "../setup/index.ts";
-import type { HttpRequest, HttpResponse } from "./exchange.ts";
+import type { HeaderWriter, HttpRequest, HttpResponse } from "./exchange.ts";
 import { fieldHeaders } from "./wire.ts";
 import { errorAnswer } from "./write-response.ts";
 
@@ -56,7 +56,7 @@ export interface CorsPolicy {
   /** Answers an OPTIONS request. */
   preflight(request: RequestHeaders): Promise<HttpResponse> | HttpResponse;
   /** Lets the caller's origin read any response, a preflight's too. A handler may set any header, so all are exposed. */
-  allow(request: RequestHeaders, response: Pick<Headers, "keys" | "set" | "append">): void;
+  allow(request: RequestHeaders, response: HeaderWriter): void;
 }
 
 export function corsPolicy({ origins, credentials }: CorsOptions): CorsPolicy {

@@ -2,6 +2,7 @@
 export { acceptBatches, type Batches } from "./accept-batches.ts";
 export { framesOf, packetBytes } from "./batch.ts";
 export { discard, discardUnread, readBody } from "./body.ts";
+export { type CookieJar, cookieJarKey, sendCookies } from "./cookie-jar.ts";
 export { type CorsOptions, corsHeaders, corsPolicy } from "./cors.ts";
 export { errorResponse, type HttpRequest, toResponse } from "./exchange.ts";
 export {
@@ -25,7 +26,7 @@ export { codedError, errorCodeOf, type Head, otherService, readHead, wrongServic
 export { readRecords } from "./records.ts";
 export { type HttpServer, type HttpServerOptions, httpServer } from "./server.ts";
 export { codeOfStatus } from "./status.ts";
-export { type FetchEvent, fetchEventKey, fromFetchEvent } from "./web-request.ts";
+export { type FetchEvent, fetchEventKey, fromFetchEvent, fromRequest } from "./web-request.ts";
 export { batchContentType, fieldHeaders, headerPrefix, streamContentType, writeCallHeaders } from "./wire.ts";
 export { commonHeaders, requestHeaders } from "./write-request.ts";
 export { type Answer, type Asker, baseHeaders, errorAnswer, plainError, unbufferedHeaders } from "./write-response.ts";

@@ -55,8 +55,7 @@ export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
   const { timeout = defaultTimeout, heartbeat = 5000, compressors = [], grabHeaders = [], batches } = options;
   const limits = resolveLimits(options.limits, dest.limits);
 
-  function headersOf(request: HttpRequest): SortedHeaders {
-    const headers = sortHeaders(request.headers);
+  function admitHeaders(request: HttpRequest, headers: SortedHeaders): void {
     // Escaping and our own headers may add to what the dispatcher will count.
     if (headers.size > limits.maxHeaderBytes * 4)
       throw overLimit("the size of headers and baggage in bytes", "maxHeaderBytes", limits);
@@ -65,15 +64,11 @@ export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
       const value = request.headers.get(name);
       if (value !== null) headers.call.set(name, unescapeHeader(value));
     }
-    return headers;
   }
 
   async function answerBatch(request: HttpRequest, { wire, call: headers }: SortedHeaders): Promise<HttpResponse> {
     if (!batches || request.method !== "POST")
-      throw new DispatchError(
-        "unimplemented",
-        "this server takes no batches; give toHono { batches: acceptBatches() }",
-      );
+      throw new DispatchError("unimplemented", "this server takes no batches; give it { batches: acceptBatches() }");
     const bytes = await new Context({ timeout }).race(request.read(wire, limits));
     const ctx = new Context({ parent: request.context(), signal: request.signal() });
     request.onEarlyHead?.(ctx);
@@ -82,12 +77,16 @@ export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
 
   return async (request) => {
     const { method } = request;
-    let asker: Asker = { form: request.names ? "plain" : "yarpc" };
+    let asker: Asker = { form: "yarpc" };
     let ctx: Context | undefined;
     try {
-      const headers = headersOf(request);
+      const headers = sortHeaders(request.headers);
       const { wire } = headers;
-      const names = wire.has("rpc-service") || wire.has("rpc-procedure") ? undefined : request.names;
+      // These are posted to the base, whose own path may look like names.
+      const isToBase = wire.has("rpc-service") || wire.has("rpc-procedure") || wire.has("rpc-batch");
+      const names = isToBase ? undefined : request.names;
+      if (names) asker = { form: "plain" };
+      admitHeaders(request, headers);
       const isGet = names !== undefined && (method === "GET" || method === "HEAD");
       // Our own client names the encoding of a GET, and reads errors as it does after a POST.
       asker = isGet && queryValue(request, "encoding") ? { form: "both" } : askerOf(headers, names !== undefined);
