@@ -19,7 +19,9 @@ import {
   toQueued,
   writeItem,
 } from "../../src/queue/index.ts";
+import { untilHotReload } from "../tabs/hot-reload.ts";
 import { watchPageLife } from "../tabs/page-life.ts";
+import { isServer } from "../tabs/platform.ts";
 import { Courier } from "./courier.ts";
 import type { IndexedDbOptions } from "./database.ts";
 import { OutboxRows } from "./outbox-rows.ts";
@@ -41,6 +43,11 @@ export interface Outbox extends Outbound, Queue {
 
 const credentialHeaders = ["authorization", "proxy-authorization", "cookie"];
 
+/** A server that renders a page imports its modules, and has nothing to deliver. */
+function isOnlyRendering(): boolean {
+  return isServer() && !globalThis.indexedDB;
+}
+
 function ifLost(error: DispatchError): undefined {
   if (error.code !== "data-loss") throw error;
 }
@@ -55,6 +62,7 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
   let state: "idle" | "running" | "stopped" = "idle";
   let running: { courier: Courier; channel: BroadcastChannel } | undefined;
   let stopWatching: (() => void) | undefined;
+  let stoppedBy = "";
   let lastStored: Promise<unknown> = Promise.resolve();
 
   const status = async (): Promise<QueueStatus> => {
@@ -97,8 +105,11 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
     running = undefined;
   };
   const start = (): void => {
-    if (state === "stopped") throw new DispatchError("failed-precondition", `the outbox ${quote(name)} was stopped`);
+    if (state === "stopped")
+      throw new DispatchError("failed-precondition", `the outbox ${quote(name)} was stopped${stoppedBy}`);
     if (state === "running") return;
+    if (isOnlyRendering())
+      throw new DispatchError("failed-precondition", "an outbox needs IndexedDB, which this server does not have");
     if (!globalThis.navigator?.locks)
       throw new DispatchError(
         "failed-precondition",
@@ -108,6 +119,19 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
     stopWatching = watchPageLife([pause], resume);
     resume();
   };
+  const stop = (): void => {
+    state = "stopped";
+    forget?.();
+    stopWatching?.();
+    pause();
+    report();
+  };
+  // The outbound is left alone: it may belong to a module that was not reloaded.
+  const forget = untilHotReload("outbox", name, true, () => {
+    stoppedBy = " by a hot reload";
+    listeners.clear();
+    stop();
+  });
 
   async function store(ctx: Context, message: Message, turn: Promise<unknown>): Promise<void> {
     start();
@@ -164,18 +188,17 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
     inspect: () => ({ ...outbound.inspect?.(), outbox: name }),
     describe: () => ({ durable: true }),
     start() {
+      if (isOnlyRendering()) return;
       start();
       onNetwork();
     },
     async stop(ctx) {
-      state = "stopped";
-      stopWatching?.();
-      pause();
-      report();
+      stop();
       await (outbound as Outbound).stop?.(ctx);
     },
     status,
     onStatus(listener) {
+      if (isOnlyRendering()) return () => {};
       start();
       listeners.add(listener);
       report();

@@ -5,8 +5,10 @@ import { AcceptedSends } from "./accepted-sends.ts";
 import { serveAsLeader } from "./as-leader.ts";
 import { allDest, leaderDest, memberOf, tabDest, type View } from "./dests.ts";
 import { Events, type TabEvents } from "./events.ts";
+import { untilHotReload } from "./hot-reload.ts";
 import { Member, type Membership } from "./member.ts";
 import { watchPageLife } from "./page-life.ts";
+import { checkWebLocks, hasWebLocks, isServer } from "./platform.ts";
 import type { TabInfo } from "./roster.ts";
 import { type SharedDest, sharedDest } from "./shared-dest.ts";
 import { SharedOutbounds } from "./shared-outbounds.ts";
@@ -46,26 +48,22 @@ export interface Tabs {
   close(): void;
 }
 
-function checkPlatform(): void {
-  if (globalThis.navigator?.locks && globalThis.BroadcastChannel) return;
-  const why =
-    globalThis.isSecureContext === false
-      ? "which browsers offer only to pages served over https or from localhost"
-      : "and this runtime lacks one of them";
-  throw new DispatchError(
-    "failed-precondition",
-    `joinTabs needs BroadcastChannel and Web Locks (navigator.locks), ${why}`,
-  );
-}
+/** The members on a server that wait for a call, each with its group's name. */
+const dormant = new Map<() => void, string>();
 
-/** Joins the tabs of this origin that use the same `name`. `local`, usually a Dispatcher, answers their calls. */
+/**
+ * Joins the tabs of this origin that use the same `name`. `local`, usually a Dispatcher, answers their calls.
+ * On a server it joins only when a call needs the group.
+ */
 export function joinTabs(
   name: string,
   local: Dest & { readonly store?: EntityStore | undefined },
   options: TabsOptions = {},
 ): Tabs {
-  checkPlatform();
-  const self: TabInfo = { id: randomId(), version: options.version ?? "" };
+  let isDormant = isServer();
+  if (!isDormant) checkWebLocks();
+  // Cloudflare's workers can never join, and give no random numbers at module scope.
+  const self: TabInfo = { id: hasWebLocks() ? randomId() : "server", version: options.version ?? "" };
   const events = new Events();
   const shared = new SharedOutbounds();
   const sends = new AcceptedSends();
@@ -76,6 +74,7 @@ export function joinTabs(
   let member: Member | undefined;
   let lastLeader: string | undefined;
   let isClosed = false;
+  let leftFor = "";
 
   const wakeWaiters = (): void => {
     for (const wake of waiters) wake();
@@ -106,7 +105,12 @@ export function joinTabs(
     local,
     asLeader: membership.asLeader,
     member() {
-      if (isClosed) throw new DispatchError("failed-precondition", `this tab has left ${quote(name)}`);
+      if (isClosed) throw new DispatchError("failed-precondition", `this tab has left ${quote(name)}${leftFor}`);
+      if (isDormant) {
+        checkWebLocks();
+        // The others too, since the call may be for them.
+        for (const [join, group] of dormant) if (group === name) join();
+      }
       return member;
     },
     changed(ctx) {
@@ -127,12 +131,32 @@ export function joinTabs(
     leaving?.leave("the tab was hidden, frozen or closed");
   };
   const enter = (): void => {
+    isDormant = false;
+    dormant.delete(enter);
     if (!isClosed) member ??= new Member(membership);
     wakeWaiters();
   };
   // The browser frees a lock between listeners, so the heir need not wait for the goodbyes.
   const stopWatching = watchPageLife([() => member?.withdraw(), leave], enter);
-  enter();
+  const close = (): void => {
+    if (isClosed) return;
+    isClosed = true;
+    dormant.delete(enter);
+    forget?.();
+    const end = (): void => {
+      stopWatching();
+      leave();
+    };
+    if (member && !sends.isEmpty) void member.retire().then(end);
+    else end();
+    wakeWaiters();
+  };
+  const forget = untilHotReload("tabs", name, true, () => {
+    leftFor = ": a hot reload replaced it";
+    close();
+  });
+  if (!isDormant) enter();
+  else if (hasWebLocks()) dormant.set(enter, name);
 
   const whileLeading = (task: (ctx: Context) => unknown): (() => void) => {
     let running: Context | undefined;
@@ -186,16 +210,6 @@ export function joinTabs(
       sharedDests.set(sharedName, dest);
       return dest;
     },
-    close() {
-      if (isClosed) return;
-      isClosed = true;
-      const end = (): void => {
-        stopWatching();
-        leave();
-      };
-      if (member && !sends.isEmpty) void member.retire().then(end);
-      else end();
-      wakeWaiters();
-    },
+    close,
   };
 }

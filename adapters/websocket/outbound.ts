@@ -3,12 +3,14 @@ import {
   type Backoff,
   createDest,
   type Dest,
-  type DispatchError,
+  DispatchError,
   type HeaderSource,
   type Outbound,
+  quote,
   resolveLimits,
 } from "../../src/core/index.ts";
 import { shownUrl } from "../../src/setup/index.ts";
+import { untilHotReload } from "../tabs/hot-reload.ts";
 import { socketUrl } from "./dial.ts";
 import { withHeaders } from "./headers.ts";
 import type { WebSocketLike } from "./socket.ts";
@@ -47,15 +49,28 @@ export interface WebSocketOutbound extends Outbound {
   stop(): void;
 }
 
+const startsWithSchemeOrHost = /^\s*[\w+-]+[.:]/;
+
 /** Calls over one WebSocket, which it opens on first use and again after a loss. No call is ever sent twice. */
 export function websocketOutbound(options: WebSocketOutboundOptions): WebSocketOutbound {
   const { url, serve, headers } = options;
-  if (typeof url !== "function") socketUrl(url);
+  // A server that renders a page imports its modules, so there a relative URL is an error only for a call.
+  const lacksPage = typeof url === "string" && !globalThis.location && !startsWithSchemeOrHost.test(url);
+  if (typeof url !== "function" && !lacksPage) socketUrl(url);
+  const refuse = async (): Promise<never> => {
+    const message = `${quote(shownUrl(String(url)))} is not a WebSocket URL outside a page; start it with ws:// or wss://`;
+    throw new DispatchError("invalid-argument", message, { reason: "not-delivered" });
+  };
   const limits = resolveLimits(options.limits, serve?.limits);
   const sockets = new Sockets(options, limits);
+  const forget = untilHotReload("websocket", String(url), false, () => sockets.stop(" by a hot reload"));
   return {
     ...createDest(
-      headers ? withHeaders(sockets, headers) : async (ctx, message, kind) => sockets.invoke(ctx, message, kind),
+      lacksPage
+        ? refuse
+        : headers
+          ? withHeaders(sockets, headers)
+          : async (ctx, message, kind) => sockets.invoke(ctx, message, kind),
     ),
     transport: "websocket",
     limits,
@@ -63,7 +78,10 @@ export function websocketOutbound(options: WebSocketOutboundOptions): WebSocketO
     get state() {
       return sockets.state;
     },
-    start: () => void sockets.newest(),
-    stop: () => sockets.stop(),
+    start: () => void (lacksPage || sockets.newest()),
+    stop() {
+      forget?.();
+      sockets.stop();
+    },
   };
 }

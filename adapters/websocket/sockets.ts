@@ -26,6 +26,7 @@ export class Sockets {
   #newest: Dial | undefined;
   #readyAt: number | undefined;
   #failures = 0;
+  #stoppedBy = "";
 
   constructor(options: WebSocketOutboundOptions, limits: Limits) {
     this.#options = options;
@@ -35,7 +36,9 @@ export class Sockets {
   /** The socket for new calls, dialled if need be. */
   newest(): Dial {
     if (this.state === "stopped")
-      throw new DispatchError("failed-precondition", "the WebSocket outbound was stopped", { reason: "not-delivered" });
+      throw new DispatchError("failed-precondition", `the WebSocket outbound was stopped${this.#stoppedBy}`, {
+        reason: "not-delivered",
+      });
     return this.#newest ?? this.#dial();
   }
 
@@ -45,7 +48,8 @@ export class Sockets {
     return this.#invokeOn(this.#lastSpent?.waiting ? this.#lastSpent : this.newest(), ctx, message, kind);
   }
 
-  stop(): void {
+  stop(by = ""): void {
+    this.#stoppedBy ||= by;
     this.#report("stopped");
     for (const dial of [...this.#spent.keys(), this.#newest]) dial?.session.close();
   }

@@ -1,0 +1,3 @@
+import { outcomes } from "./outcomes.ts";
+
+export default { fetch: async () => Response.json(await outcomes()) };
