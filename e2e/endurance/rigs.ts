@@ -96,7 +96,8 @@ function channelOf(port: MessagePort): Channel {
 async function tabs(): Promise<Rig> {
   const join = async () => {
     const tab = joinTabs("steady", dispatcherWith(), { heartbeat: 10_000 });
-    await new Promise((resolve) => tab.on("leader", resolve));
+    // On a server, only a call joins.
+    await Promise.all([new Promise((resolve) => tab.on("leader", resolve)), tab.list()]);
     return { tab, api: plainApi(tab.leader) };
   };
   const open = [await join(), await join(), await join()];

@@ -107,6 +107,8 @@ describe.concurrent("waiting", () => {
 test("tabs that join at once on a stalling machine never have two leaders", async ({ onTestFinished }) => {
   const tabs = Array.from({ length: 8 }, () => joinTabs("stalling", suiteDispatcher(), { heartbeat: 100 }));
   onTestFinished(() => tabs.forEach((tab) => void tab.close()));
+  // On a server, only a call joins.
+  void tabs[0].list();
   for (let stall = 0; stall < 4; stall++) {
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 450);
     await tick(20);
