@@ -4,6 +4,7 @@ export type { Encoding, EncodingInfo } from "./encoding.ts";
 export { jsonEncoding } from "./json.ts";
 export { builtInOf } from "./kinds.ts";
 export { rawEncoding } from "./raw.ts";
+export { registry } from "./registry.ts";
 export { superjsonEncoding } from "./superjson.ts";
 export { isTransferred, ownBytes, transfer } from "./transfer.ts";
 export { typeName, type Visit, walk } from "./walk.ts";

@@ -1,0 +1,5 @@
+// A small client, for a page that only calls over HTTP.
+export { DispatchError } from "../../src/core/index.ts";
+export { jsonClient } from "./json.ts";
+export { client } from "./superjson.ts";
+export type { MiniCallOptions, MiniClient, MiniJsonClient, MiniOptions, MiniStreamOptions } from "./types.ts";

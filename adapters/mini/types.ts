@@ -1,0 +1,63 @@
+import type { DispatchError, HeaderSource } from "../../src/core/index.ts";
+import type { CallOptions, Client, JsonClient, Method, Stream, StreamMethod } from "../../src/service/index.ts";
+
+/** Where a small client calls, and settings for every call. */
+export interface MiniOptions {
+  /** Where the server is mounted. It may be relative in a page. */
+  url: string | URL;
+  /** Sent with every call, both as HTTP headers and as the call's headers. */
+  headers?: HeaderSource | undefined;
+  /** In place of the global `fetch`, such as one that adds `credentials`. */
+  fetch?: ((url: string, init: RequestInit) => Response | Promise<Response>) | undefined;
+  /** Milliseconds for each unary or oneway call. Default 30,000. */
+  timeout?: number | undefined;
+}
+
+/** Settings for one call of a small client. The `client` of `isodispatch` has the rest. */
+export type MiniCallOptions = Pick<CallOptions, "timeout" | "signal" | "headers" | "address" | "id" | "onHeaders">;
+
+/** Settings for one stream of a small client. */
+export interface MiniStreamOptions extends MiniCallOptions {
+  /** Starts from this event id. */
+  lastEventId?: string | undefined;
+}
+
+type Arguments<Input, Options> = undefined extends Input
+  ? [input?: Input, options?: Options]
+  : [input: Input, options?: Options];
+
+interface MiniStreamMethod<Input, Item, Errors> {
+  stream(...args: Arguments<Input, MiniStreamOptions>): Stream<Item>;
+  /** Tells whether `error` is the declared error `name`, and types its `data`. */
+  isError<Name extends keyof Errors & string>(
+    error: unknown,
+    name: Name,
+  ): error is DispatchError<Errors[Name]> & { reason: Name };
+}
+
+interface MiniMethod<Input, Output, Errors> extends MiniStreamMethod<Input, Output, Errors> {
+  (...args: Arguments<Input, MiniCallOptions>): Promise<Output>;
+  /** Resolves on receipt, without waiting for the handler. */
+  send(...args: Arguments<Input, MiniCallOptions>): Promise<void>;
+}
+
+/** Printers call these on any object, so they send nothing. */
+type Uncallable = keyof typeof Object.prototype | "hasAttribute" | "asymmetricMatch";
+
+type Narrowed<Methods> = {
+  readonly [Name in keyof Methods]: Name extends Uncallable
+    ? undefined
+    : Methods[Name] extends Method<infer Input, infer Output, infer Errors>
+      ? MiniMethod<Input, Output, Errors>
+      : Methods[Name] extends StreamMethod<infer Input, infer Item, infer Errors>
+        ? MiniStreamMethod<Input, Item, Errors>
+        : never;
+};
+
+type Mini<C> = C extends (address: string) => infer Methods ? (address: string) => Narrowed<Methods> : Narrowed<C>;
+
+/** `Client`, with only the options that a small client has. */
+export type MiniClient<S> = Mini<Client<S>>;
+
+/** `JsonClient`, with only the options that a small client has. */
+export type MiniJsonClient<S> = Mini<JsonClient<S>>;

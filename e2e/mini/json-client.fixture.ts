@@ -1,0 +1,3 @@
+import { jsonClient } from "isodispatch/mini";
+
+console.log(await jsonClient("echo", { url: "/rpc" }).echo("x"));
