@@ -24,6 +24,7 @@ const quick = [
   "{bundle-size,docs,etp,fuzz,openapi,ordinary-js,tanstack-query,testing}/*",
   "behaviour/in-process",
   "config/config",
+  "guards/services",
   "formats/{entities,wire}",
   "http/{foreign-replies,headers,hono-middleware}",
   "otel/transports",

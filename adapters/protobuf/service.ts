@@ -7,7 +7,16 @@ import type {
   Registry,
 } from "@bufbuild/protobuf";
 import { type Context, DispatchError } from "../../src/core/index.ts";
-import { type Definition, type RouteSource, routesOf, type StreamEvent } from "../../src/service/index.ts";
+import {
+  type Definition,
+  type GivenBy,
+  type Guard,
+  type Guarding,
+  guardsOf,
+  type RouteSource,
+  routesOf,
+  type StreamEvent,
+} from "../../src/service/index.ts";
 import { methodEncoding } from "./encoding.ts";
 import { isOneway, procedureName, streamsInput, streamsOutput } from "./method.ts";
 
@@ -19,15 +28,15 @@ type Returned<Kind, Init> = Kind extends "server_streaming" | "bidi_streaming"
   : Init | Promise<Init>;
 
 /** A function for each method. One that is left out answers `unimplemented`. */
-export type ProtoHandlers<Desc extends DescService> = {
+export type ProtoHandlers<Desc extends DescService, Ctx = Context> = {
   [Name in keyof Desc["method"]]?: (
     input: Received<Desc["method"][Name]["methodKind"], Desc["method"][Name]["input"]>,
-    ctx: Context,
+    ctx: Ctx,
   ) => Returned<Desc["method"][Name]["methodKind"], MessageInitShape<Desc["method"][Name]["output"]>>;
 };
 
 /** How a protobuf service is served. */
-export interface ProtoServiceOptions {
+export interface ProtoServiceOptions<Use extends readonly Guard[] = readonly Guard[]> extends Guarding<Use> {
   /** For the types inside an `Any`, which only the JSON form needs. */
   registry?: Registry | undefined;
 }
@@ -53,17 +62,19 @@ function definitionOf(method: DescMethod, handlers: object): Definition {
 }
 
 /** Serves a descriptor from protoc-gen-es, in binary and in JSON. `name` is the service that yarpc callers ask for. */
-export function protoService<Desc extends DescService>(
+export function protoService<Desc extends DescService, const Use extends readonly Guard[] = readonly Guard[]>(
   name: string,
   descriptor: Desc,
-  handlers: ProtoHandlers<Desc>,
-  { registry }: ProtoServiceOptions = {},
+  handlers: ProtoHandlers<Desc, Context & NoInfer<GivenBy<Use>>>,
+  options: ProtoServiceOptions<Use> = {},
 ): RouteSource {
+  const { registry } = options;
+  const use = guardsOf(name, options);
   return {
     routes: ({ limits }) =>
       descriptor.methods.flatMap((method) => {
         const encodings = [false, true].map((json) => methodEncoding(method, { json, registry }));
-        return routesOf(name, [definitionOf(method, handlers)], limits, encodings).map((route) => ({
+        return routesOf(name, [definitionOf(method, handlers)], limits, encodings, { use }).map((route) => ({
           ...route,
           descriptor: method,
         }));

@@ -16,6 +16,7 @@ import { jsonEncoding, rawEncoding, superjsonEncoding } from "../../src/encoding
 import {
   definitionsOf,
   type Failing,
+  guardsOf,
   routesOf,
   type ServiceOptions,
   type StreamEvent,
@@ -61,7 +62,7 @@ export interface FakeOptions extends ServiceOptions, Pick<DispatcherOptions, "li
 
 /** A stand-in for the service or entity of type `S`. Calls are encoded as real ones are; a procedure left out is `unimplemented`. */
 export function fake<S>(name: string, procedures: NoInfer<FakeProcedures<S>>, options: FakeOptions = {}): Fake<S> {
-  const { encodings = [superjsonEncoding, jsonEncoding, rawEncoding], ...hosting } = options;
+  const { encodings = [superjsonEncoding, jsonEncoding, rawEncoding], use, ...hosting } = options;
   // The declared errors are in the type alone, so every procedure gets `ctx.fail`.
   const definitions = definitionsOf(name, procedures).map((each) => ({
     ...each,
@@ -69,7 +70,7 @@ export function fake<S>(name: string, procedures: NoInfer<FakeProcedures<S>>, op
   }));
   const host = new Dispatcher({ ...hosting, name });
   const { limits } = host;
-  host.register({ routes: () => routesOf(name, definitions, limits, encodings) });
+  host.register({ routes: () => routesOf(name, definitions, limits, encodings, { use: guardsOf(name, { use }) }) });
   const calls: unknown[] = [];
 
   // A decoding of its own, so that a handler that changes its argument does not change the record.

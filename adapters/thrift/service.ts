@@ -7,17 +7,27 @@ import {
   quote,
   Sink,
 } from "../../src/core/index.ts";
-import { fail, type RouteSource, unsendableResult } from "../../src/service/index.ts";
+import {
+  fail,
+  type GivenBy,
+  type Guard,
+  type Guarding,
+  guarded,
+  guardsOf,
+  type RouteSource,
+  runGuards,
+  unsendableResult,
+} from "../../src/service/index.ts";
 import { extend, type Serve } from "../../src/serving/index.ts";
 import type { Part, ThriftMethod, ThriftService } from "./descriptors.ts";
 import { beginMessage, EnvelopeType, exceptionOf, messagesOf, openMessage, successKey } from "./envelope.ts";
 import { readStruct, thriftContentType, writeStruct } from "./values.ts";
 
 /** A function for each method. One that is left out answers `unimplemented`. */
-export type ThriftHandlers<Methods> = {
+export type ThriftHandlers<Methods, Ctx = Context> = {
   [Name in keyof Methods]?: (
     args: Part<Methods[Name], "args">,
-    ctx: Context & {
+    ctx: Ctx & {
       /** Throws a declared exception. */
       fail<Exception extends keyof Part<Methods[Name], "errors"> & string>(
         name: Exception,
@@ -81,11 +91,14 @@ function bindMethod(
 }
 
 /** Serves a descriptor from `isodispatch thrift`, to bare and enveloped calls. `name` is the service that yarpc callers ask for. */
-export function thriftService<Methods>(
+export function thriftService<Methods, const Use extends readonly Guard[] = readonly Guard[]>(
   name: string,
   descriptor: ThriftService<Methods>,
-  handlers: ThriftHandlers<NoInfer<Methods>>,
+  handlers: ThriftHandlers<NoInfer<Methods>, Context & NoInfer<GivenBy<Use>>>,
+  options: Guarding<Use> = {},
 ): RouteSource {
+  const use = guardsOf(name, options);
+  const guard = (serve: Serve): Serve => (use.length ? guarded(serve, async (ctx) => runGuards(ctx, use)) : serve);
   return {
     routes: ({ limits }) =>
       descriptor.methods().map((method) => {
@@ -100,7 +113,7 @@ export function thriftService<Methods>(
           procedure,
           encoding: "thrift",
           options: { oneway: method.oneway },
-          serve: bindMethod(procedure, method, handler, limits),
+          serve: guard(bindMethod(procedure, method, handler, limits)),
         };
       }),
   };

@@ -7,8 +7,8 @@ import { compare } from "./measure.ts";
 const each = (count: number, line: (n: number) => string) =>
   Array.from({ length: count }, (_, n) => line(n)).join("\n");
 const schema = (s: number, p: number) => `z.object({ id: z.string(), n${s}_${p}: z.number() })`;
-const result = (s: number, p: number) => `({ id: input.id, r${s}_${p}: input.n${s}_${p} })`;
-/** 50 services of 20 procedures, each with a schema of its own and a typed call. */
+const result = (s: number, p: number) => `({ id: input.id + ctx.user.id + ctx.team, r${s}_${p}: input.n${s}_${p} })`;
+/** 50 services of 20 procedures, each with two guards, a schema of its own and a typed call. */
 const services = (service: (s: number, procedures: string) => string, procedure: (s: number, p: number) => string) =>
   each(50, (s) =>
     service(
@@ -22,22 +22,28 @@ const calls = (callee: (s: number, p: number) => string) =>
 const programs = {
   tRPC: `import { createTRPCClient } from "@trpc/client";
     import { initTRPC } from "@trpc/server";
-    const t = initTRPC.create();
+    const t = initTRPC.context<{ token: string }>().create();
+    const guarded = t.procedure
+      .use(async ({ ctx, next }) => next({ ctx: { user: { id: ctx.token } } }))
+      .use(({ ctx, next }) => next({ ctx: { team: ctx.user.id } }));
     ${services(
       (s, procedures) => `const s${s} = t.router({ ${procedures} });`,
-      (s, p) => `t.procedure.input(${schema(s, p)}).mutation(({ input }) => ${result(s, p)})`,
+      (s, p) => `guarded.input(${schema(s, p)}).mutation(({ input, ctx }) => ${result(s, p)})`,
     )}
     const router = t.router({ ${each(50, (s) => `s${s},`)} });
     const api = createTRPCClient<typeof router>({ links: [] });
     ${calls((s, p) => `api.s${s}.p${p}.mutate`)}`,
-  isodispatch: `import { client, type Dest, procedure, service } from "isodispatch";
+  isodispatch: `import { type Context, clients, type Dest, procedure, service } from "isodispatch";
     declare const dest: Dest;
+    const signedIn = async (ctx: Context) => ({ user: { id: ctx.call.caller } });
+    const inTeam = (ctx: Context & { user: { id: string } }) => ({ team: ctx.user.id });
     ${services(
-      (s, procedures) =>
-        `const s${s} = service("s", { ${procedures} }); const c${s} = client<typeof s${s}>("s", dest);`,
-      (s, p) => `procedure({ input: ${schema(s, p)} }, (input) => ${result(s, p)})`,
+      (s, procedures) => `const s${s} = service("s${s}", { ${procedures} }, { use: [signedIn] });`,
+      (s, p) => `procedure({ input: ${schema(s, p)}, use: [inTeam] }, (input, ctx) => ${result(s, p)})`,
     )}
-    ${calls((s, p) => `c${s}.p${p}`)}`,
+    const services = [${each(50, (s) => `s${s},`)}];
+    const api = clients<typeof services>(dest);
+    ${calls((s, p) => `api.s${s}.p${p}`)}`,
 };
 
 export default async function types(): Promise<void> {
@@ -55,7 +61,7 @@ export default async function types(): Promise<void> {
   };
   try {
     await compare(
-      "Type-check of 1,000 procedures",
+      "Type-check of 1,000 guarded procedures",
       "ms",
       { tRPC: check("tRPC"), isodispatch: check("isodispatch") },
       7,

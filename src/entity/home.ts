@@ -9,6 +9,7 @@ import {
 } from "../core/index.ts";
 import { extend, type LinedServe, type Serve, waitingKey } from "../serving/index.ts";
 import { askStore, type EntityKey, type EntityStore, nameOf, type StoredEntity } from "../store/index.ts";
+import { type Authorize, authorizer } from "./authorize.ts";
 import { Draft, draftSlot, stateAccessor } from "./draft.ts";
 import { Slots } from "./slots.ts";
 import { type EntityOptions, StateCodec } from "./state.ts";
@@ -24,6 +25,7 @@ export class Home {
   readonly #store: EntityStore;
   readonly #codec: StateCodec;
   readonly #options: EntityOptions<unknown>;
+  readonly #authorize: Authorize | undefined;
 
   constructor(name: string, options: EntityOptions<unknown>, store: EntityStore, limits: Limits) {
     this.slots = new Slots(limits);
@@ -31,13 +33,22 @@ export class Home {
     this.#store = store;
     this.#codec = new StateCodec(options, limits);
     this.#options = options;
+    this.#authorize = authorizer(options, this.#codec);
   }
 
   /** A method that has the entity to itself, and whose changes are committed before its reply leaves. */
   exclusive(serve: Serve, isIdempotent: boolean): Serve {
     const { slots } = this;
     const { keepIds = oneDay } = this.#options;
-    const method: Method = { store: this.#store, codec: this.#codec, keepIds, isIdempotent, serve, equip: this.#equip };
+    const method: Method = {
+      store: this.#store,
+      codec: this.#codec,
+      keepIds,
+      isIdempotent,
+      serve,
+      equip: this.#equip,
+      authorize: this.#authorize,
+    };
     const lined: LinedServe = async (ctx, message) => {
       const key = this.#keyOf(message);
       const slot = slots.enter(key);
@@ -75,7 +86,9 @@ export class Home {
   observing(serve: Serve): Serve {
     return async (ctx, message) => {
       const key = this.#keyOf(message);
-      const draft = new Draft(await this.#codec.read(key, (await this.#load(key)).state));
+      const record = (await this.#load(key)).state;
+      await this.#authorize?.(ctx, key, record);
+      const draft = new Draft(await this.#codec.read(key, record));
       draft.end();
       this.#equip(ctx, key, draft);
       return serve(ctx, message);
@@ -112,8 +125,10 @@ export class Home {
   };
 
   async *#watch(ctx: Context, key: EntityKey): AsyncGenerator<unknown> {
-    for await (const record of watchRecords(ctx, this.slots, key, () => this.#load(key)))
+    for await (const record of watchRecords(ctx, this.slots, key, () => this.#load(key))) {
+      await this.#authorize?.(ctx, key, record);
       yield await this.#codec.read(key, record);
+    }
   }
 
   #keyOf({ address }: Message): EntityKey {

@@ -1,11 +1,12 @@
 import { isBytes } from "../bytes/index.ts";
-import { checkBodySize, DispatchError, type Limits, markOutage, messageOf, Sink } from "../core/index.ts";
+import { type Context, checkBodySize, DispatchError, type Limits, markOutage, messageOf, Sink } from "../core/index.ts";
 import { type EncodingInfo, superjsonEncoding } from "../encodings/index.ts";
+import type { GivenBy, Guard, Guarding } from "../service/index.ts";
 import { type EntityKey, nameOf } from "../store/index.ts";
 import { damaged, isStateHead, readRecord, writeRecord } from "./records.ts";
 
-/** The state of an entity, and how long it remembers calls. */
-export interface EntityOptions<State> {
+/** The state of an entity, who may use it, and how long it remembers calls. */
+export interface EntityOptions<State, Use extends readonly Guard[] = readonly Guard[]> extends Guarding<Use> {
   /** Makes the state of a new address. It may hold whatever `client` can send. */
   state: () => State;
   /** Raise it when the state's shape changes. Default 1. */
@@ -16,6 +17,10 @@ export interface EntityOptions<State> {
   keepIds?: number | undefined;
   /** Milliseconds after its call was cancelled at which a method that still runs gives up its address. Default 60,000. */
   abandonAfter?: number | undefined;
+  /** Whether this caller may use this address. It is asked before each method or repeated reply, and for each watcher after each change. */
+  authorize?(
+    ctx: NoInfer<Context & GivenBy<Use> & { readonly state: Readonly<State>; readonly address: string }>,
+  ): boolean | Promise<boolean>;
 }
 
 /** Turns an entity's state into records and back. Each read gives a new copy, which is what makes a rollback free. */

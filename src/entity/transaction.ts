@@ -1,6 +1,7 @@
 import type { Context, Message, Reply, Sink } from "../core/index.ts";
 import { type Serve, waitingKey } from "../serving/index.ts";
 import { askStore, type EntityKey, type EntityStore, leadershipKey, notCommitted } from "../store/index.ts";
+import type { Authorize } from "./authorize.ts";
 import { deriveIds } from "./derived-ids.ts";
 import { Draft } from "./draft.ts";
 import { firstReply, identify, recordCall } from "./repeats.ts";
@@ -13,6 +14,7 @@ export interface Method {
   readonly keepIds: number;
   readonly isIdempotent: boolean;
   readonly serve: Serve;
+  readonly authorize: Authorize | undefined;
   /** Gives the context what a method expects of it. */
   equip(ctx: Context, key: EntityKey, draft: Draft): void;
 }
@@ -23,7 +25,7 @@ function sameBytes(a: Uint8Array | undefined, b: Uint8Array | undefined): boolea
 
 /** Loads, runs the method and commits. The caller holds the address. `onChange` gets a state that was committed. */
 export async function transact(
-  { store, codec, keepIds, isIdempotent, serve, equip }: Method,
+  { store, codec, keepIds, isIdempotent, serve, equip, authorize }: Method,
   ctx: Context,
   message: Message,
   key: EntityKey,
@@ -35,6 +37,7 @@ export async function transact(
   const known = await identify(message);
   const loadedAt = Date.now();
   const stored = await askStore(key, () => store.load(key, known?.id));
+  if (authorize) await authorize(ctx, key, stored.state);
   const first = known && firstReply(ctx, key, known, stored.call, keepIds);
   if (first) return first;
 

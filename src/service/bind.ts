@@ -45,8 +45,34 @@ export function unsendableResult(ctx: Context, procedure: string, error: unknown
   );
 }
 
+/** Checks and encodes the data of an error, and throws it. */
+export function errorWriter(
+  { name, options }: Definition,
+  encoding: Encoding,
+  limits: Limits,
+): (error: unknown) => Promise<never> {
+  return async (error: unknown): Promise<never> => {
+    if (!(error instanceof DispatchError)) throw error;
+    const { reason = "" } = error;
+    const schema = declaredSchema(options, error);
+    // The data of another service's error is not ours to publish, unless we declare that error too.
+    if (!schema && error.details && error.data !== undefined)
+      throw amendError(error, { data: undefined, details: undefined });
+    const data = await validate(schema, error.data, `data of the error ${quote(reason)}`);
+    if (data === undefined) throw error;
+    let details: Sink;
+    try {
+      details = checkBodySize(encoding.encode(data, { procedure: name, part: "error", error, limits }), limits);
+    } catch (cause) {
+      throw new TypeError(`cannot send the data of an error of ${quote(name)}: ${messageOf(cause)}`, { cause: error });
+    }
+    throw amendError(error, { data: undefined, details });
+  };
+}
+
 /** Puts decoding and validation before a user's function, and validation and encoding after it. */
-export function bindProcedure({ name, handler, options }: Definition, encoding: Encoding, limits: Limits): Serve {
+export function bindProcedure(definition: Definition, encoding: Encoding, limits: Limits): Serve {
+  const { name, handler, options } = definition;
   const inputInfo: EncodingInfo = { procedure: name, part: "input", limits };
   const outputInfo: EncodingInfo = { procedure: name, part: "output", limits };
 
@@ -69,23 +95,7 @@ export function bindProcedure({ name, handler, options }: Definition, encoding: 
       }
     });
 
-  const writeError = async (error: unknown): Promise<never> => {
-    if (!(error instanceof DispatchError)) throw error;
-    const { reason = "" } = error;
-    const schema = declaredSchema(options, error);
-    // The data of another service's error is not ours to publish, unless we declare that error too.
-    if (!schema && error.details && error.data !== undefined)
-      throw amendError(error, { data: undefined, details: undefined });
-    const data = await validate(schema, error.data, `data of the error ${quote(reason)}`);
-    if (data === undefined) throw error;
-    let details: Sink;
-    try {
-      details = checkBodySize(encoding.encode(data, { procedure: name, part: "error", error, limits }), limits);
-    } catch (cause) {
-      throw new TypeError(`cannot send the data of an error of ${quote(name)}: ${messageOf(cause)}`, { cause: error });
-    }
-    throw amendError(error, { data: undefined, details });
-  };
+  const writeError = errorWriter(definition, encoding, limits);
 
   const writeItem = (ctx: Context, item: unknown): Eventually<StreamItem> => {
     const event = isStreamEvent(item) ? item : undefined;

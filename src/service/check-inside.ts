@@ -1,4 +1,4 @@
-// A service applies the schemas of the procedures that it is given. It cannot see one that is behind a wrapper,
+// A service applies the guards and schemas of the procedures that it is given. It cannot see one that is behind a wrapper,
 // so a procedure that is called as a function applies its own.
 import {
   amendError,
@@ -12,6 +12,7 @@ import {
 } from "../core/index.ts";
 import { extend, scopeOf } from "../serving/index.ts";
 import { declaredSchema, fail } from "./declared-errors.ts";
+import { runGuards } from "./guards.ts";
 import { mapItems } from "./map-items.ts";
 import type { ProcedureOptions } from "./procedure.ts";
 import { isStreamEvent, withEventId } from "./stream-event.ts";
@@ -19,7 +20,7 @@ import { validate, wrongArgumentKind } from "./validate.ts";
 
 type Handler = (input: unknown, ctx: Context) => unknown;
 
-/** `handler` with the schemas that its call does not apply already. It is synchronous if they and `handler` are. */
+/** `handler` with the guards and schemas that its call does not apply already. It is synchronous if they and `handler` are. */
 export function checkInside(options: ProcedureOptions, handler: Handler): Handler {
   return function (this: unknown, input, ctx) {
     // Unchecked JavaScript may give anything as the context.
@@ -55,7 +56,8 @@ export function checkInside(options: ProcedureOptions, handler: Handler): Handle
     };
     const run = (): unknown => {
       try {
-        const result = andThen(readInput(), (value) => andThen(handler.call(this, value, ctx), writeResult));
+        const read = options.use ? andThen(runGuards(ctx, options.use), readInput) : readInput();
+        const result = andThen(read, (value) => andThen(handler.call(this, value, ctx), writeResult));
         return isThenable(result) ? result.catch(writeError) : result;
       } catch (error) {
         return writeError(error);
@@ -63,6 +65,8 @@ export function checkInside(options: ProcedureOptions, handler: Handler): Handle
     };
 
     if (options.errors && Object.isExtensible(ctx) && !("fail" in ctx)) extend(ctx, { fail });
+    // A context made from the call's own has passed its guards, and lacks what they gave.
+    if (options.use && Object.isExtensible(ctx)) extend(ctx, scopeOf(ctx).given ?? {});
     // The caller gets what the handler's own kind gives, whether a schema fails or has to wait.
     const kind = Reflect.get(handler, Symbol.toStringTag);
     if (kind === "AsyncGeneratorFunction") return deferred(run);

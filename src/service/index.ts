@@ -13,14 +13,20 @@ export type {
   StreamMethod,
   StreamOptions,
 } from "./client-types.ts";
+export { type Clients, clients } from "./clients.ts";
 export { method } from "./create-client.ts";
 export { fail } from "./declared-errors.ts";
 export { addressable, facade, labelled } from "./facade.ts";
+export type { GivenBy, Guard } from "./guard-types.ts";
+export { type Check, guarded, runGuards } from "./guards.ts";
 export { jsonClient, rawClient } from "./plain-clients.ts";
 export { type ErrorSchemas, type Failing, type Procedure, type ProcedureOptions, procedure } from "./procedure.ts";
 export { mount, type Route, type RouteSource, type ServiceHost } from "./routes.ts";
 export {
   definitionsOf,
+  type Guarding,
+  guardsOf,
+  type Named,
   type Procedures,
   rawService,
   routesOf,

@@ -1,20 +1,36 @@
 import { type Context, DispatchError, type Limits, quote } from "../core/index.ts";
 import { type Encoding, jsonEncoding, rawEncoding, superjsonEncoding } from "../encodings/index.ts";
-import type { Serve } from "../serving/index.ts";
-import { bindProcedure, type Definition } from "./bind.ts";
+import { extend, type Serve } from "../serving/index.ts";
+import { misuse } from "../setup/index.ts";
+import { bindProcedure, type Definition, errorWriter } from "./bind.ts";
+import { fail } from "./declared-errors.ts";
+import type { GivenBy, Guard, InOrder } from "./guard-types.ts";
+import { type Check, checkGuards, guarded, runGuards } from "./guards.ts";
 import type { Route, RouteSource } from "./routes.ts";
 
 /** Functions of one argument and a context, by name. */
 export type Procedures<Ctx = Context> = Record<string, (input: never, ctx: Ctx) => unknown>;
 
-/** A named set of procedures. Callers need only its type. */
-export interface Service<P = unknown> extends RouteSource {
+/** A service or an entity. */
+export interface Named<Name extends string> extends RouteSource {
   readonly name: string;
+  /** For the type checker alone. As an optional key, the name tells a list's members apart, and hinders no assignment. */
+  readonly nameType?: { [Key in Name | ""]?: true };
+}
+
+/** A named set of procedures. Callers need only its type. */
+export interface Service<P = unknown, Name extends string = string> extends Named<Name> {
   readonly procedures: P;
 }
 
+/** The guards of a service or an entity. */
+export interface Guarding<Use extends readonly Guard[] = readonly Guard[]> {
+  /** These run in order before each call is decoded. Each throws to refuse, and what it returns joins the context. */
+  use?: (Use & NoInfer<InOrder<Use, Context>>) | undefined;
+}
+
 /** How a service is served. */
-export interface ServiceOptions {
+export interface ServiceOptions<Use extends readonly Guard[] = readonly Guard[]> extends Guarding<Use> {
   /** The encodings that it answers in. By default, superjson and JSON. */
   encodings?: readonly Encoding[] | undefined;
 }
@@ -41,35 +57,70 @@ export function definitionsOf(serviceName: string, procedures: object): Definiti
   });
 }
 
-/** A route for each definition in each encoding. `wrap` goes around the decoding and the user's function. */
+/** What goes around the decoding and the user's function, from the inside out. */
+export interface Layers {
+  readonly wrap?: (serve: Serve, definition: Definition) => Serve;
+  readonly use?: readonly Guard[] | undefined;
+  /** It goes around the guards of each definition, even of one that has none. */
+  readonly aroundGuards?: ((check: Check) => Check) | undefined;
+}
+
+/** A route for each definition in each encoding. */
 export function routesOf(
   service: string,
   definitions: readonly Definition[],
   limits: Limits,
   encodings: readonly Encoding[] = [superjsonEncoding, jsonEncoding],
-  wrap: (serve: Serve, definition: Definition) => Serve = (serve) => serve,
+  { wrap, use = [], aroundGuards }: Layers = {},
 ): Route[] {
+  const serveOf = (definition: Definition, encoding: Encoding): Serve => {
+    const bound = bindProcedure(definition, encoding, limits);
+    const serve = wrap?.(bound, definition) ?? bound;
+    const guards = [...use, ...(definition.options.use ?? [])];
+    if (!guards.length && !aroundGuards) return serve;
+    const writeError = errorWriter(definition, encoding, limits);
+    const check: Check = async (ctx) => {
+      try {
+        await runGuards(definition.options.errors ? extend(ctx, { fail }) : ctx, guards);
+      } catch (error) {
+        await writeError(error);
+      }
+    };
+    return guarded(serve, aroundGuards?.(check) ?? check);
+  };
   return definitions.flatMap((definition) =>
     encodings.map((encoding) => ({
       service,
       procedure: definition.name,
       encoding: encoding.name,
       options: definition.isGenerator ? { ...definition.options, streamOutput: true } : definition.options,
-      serve: wrap(bindProcedure(definition, encoding, limits), definition),
+      serve: serveOf(definition, encoding),
     })),
   );
 }
 
 /** Defines a service. A procedure that returns an async iterable, or takes one, is a stream. */
-export function service<P extends Procedures>(name: string, procedures: P, options: ServiceOptions = {}): Service<P> {
+export function service<
+  P extends Procedures<Context & GivenBy<Use>>,
+  const Use extends readonly Guard[] = readonly Guard[],
+  Name extends string = string,
+>(name: Name, procedures: P, options: ServiceOptions<Use> = {}): Service<P, Name> {
   const definitions = definitionsOf(name, procedures);
-  return { name, procedures, routes: ({ limits }) => routesOf(name, definitions, limits, options.encodings) };
+  const use = guardsOf(name, options);
+  return { name, procedures, routes: ({ limits }) => routesOf(name, definitions, limits, options.encodings, { use }) };
 }
 
 /** Defines a service whose procedures take and return bytes. Call it with `rawClient`. */
-export function rawService<P extends Record<string, (input: Uint8Array, ctx: Context) => unknown>>(
-  name: string,
-  procedures: P,
-): Service<P> {
-  return service(name, procedures, { encodings: [rawEncoding] });
+export function rawService<
+  P extends Record<string, (input: Uint8Array, ctx: Context & GivenBy<Use>) => unknown>,
+  const Use extends readonly Guard[] = readonly Guard[],
+>(name: string, procedures: P, options: Guarding<Use> = {}): Service<P> {
+  return service<P, Use>(name, procedures, { use: guardsOf(name, options) as never, encodings: [rawEncoding] });
+}
+
+export function guardsOf(name: string, options: { use?: readonly Guard[] | undefined }): readonly Guard[] {
+  // Guards in the place of the options would leave the service open.
+  if (Array.isArray(options) || typeof options === "function")
+    throw misuse(`write the guards of ${quote(name)} as { use: [guard] }`);
+  return checkGuards(quote(name), options.use);
 }

@@ -8,6 +8,9 @@ export interface CallScope extends Scope {
   served?: object | "test" | undefined;
   /** The argument as those schemas gave it. */
   input?: unknown;
+  /** The guards that the call has passed, and the members that they gave. */
+  passed?: readonly unknown[];
+  given?: object;
 }
 
 export function newScope(call: Message, owner: Owner | undefined): CallScope {

@@ -24,8 +24,9 @@ import {
   type StreamItem,
   watchItems,
 } from "../core/index.ts";
-import { callContext, endCall, newScope, scopeOf } from "./call-scope.ts";
+import { type CallScope, callContext, endCall, newScope, scopeOf } from "./call-scope.ts";
 import { termsName, termsOf } from "./delivery-terms.ts";
+import { extend } from "./extend.ts";
 
 /** Answers one message. For a stream, its reply has `items`. */
 export type Serve = (ctx: Context, message: Message) => Reply | Promise<Reply>;
@@ -34,6 +35,8 @@ export type Serve = (ctx: Context, message: Message) => Reply | Promise<Reply>;
 export interface LinedServe extends Serve {
   /** Keeps a place for a oneway call before its receipt leaves, or throws. Call the result just before serving it. */
   reserve?: ((message: Message) => () => void) | undefined;
+  /** Its guards and the rest, apart, so that a oneway call is refused before its receipt leaves. */
+  stages?: { admit(ctx: Context, message: Message): Promise<void>; serve: LinedServe } | undefined;
 }
 
 /** Such a Serve sets this to a call's own context for as long as the call has not reached the user's function. */
@@ -147,23 +150,35 @@ export function runHandler(
   serve: LinedServe,
   owner: Owner | undefined = parent.scope?.owner,
 ): Eventually<Reply> {
-  if (kind === "oneway") return runInBackground(parent, message, serve, owner);
+  const { stages } = serve;
+  if (kind === "oneway" && !stages) return runInBackground(parent, message, serve, owner);
   const terms = termsOf(parent, message);
   const ctx = callContext(parent, message, kind, owner, terms?.timeout);
   // These were for this hop alone.
   if (parent.baggageIfAny) for (const name of [termsName, resumeName]) ctx.baggage.delete(name);
-  const fitted = () => andThen(serve(ctx, message), (reply) => fitToKind(reply, kind, message));
+  const fitted = () =>
+    kind === "oneway" && stages
+      ? stages.admit(ctx, message).then(() => runInBackground(ctx, message, stages.serve, owner, scopeOf(ctx)))
+      : andThen(serve(ctx, message), (reply) => fitToKind(reply, kind, message));
   const result = runScoped(ctx, message, fitted, true);
-  if (!serve.reserve || !isThenable(result)) return result;
+  if (!(serve.reserve || stages) || !isThenable(result)) return result;
   return result.catch((error: DispatchError) => {
     throw ctx.get(waitingKey) === ctx ? aheadOfHandler(error) : error;
   });
 }
 
-function runInBackground(parent: Context, message: Message, serve: LinedServe, owner: Owner | undefined): Reply {
+function runInBackground(
+  parent: Context,
+  message: Message,
+  serve: LinedServe,
+  owner: Owner | undefined,
+  { passed, given }: CallScope = {},
+): Reply {
   parent.throwIfCancelled();
   const takePlace = serve.reserve?.(message);
-  const ctx = parent.detach({ scope: newScope(message, owner) });
+  const scope = newScope(message, owner);
+  const ctx = parent.detach({ scope: passed ? Object.assign(scope, { passed, given }) : scope });
+  if (given) extend(ctx, given);
   const done = Promise.resolve()
     .then(() => {
       takePlace?.();

@@ -1,0 +1,53 @@
+import { andThen, Context, type Eventually, type Message, quote } from "../core/index.ts";
+import { extend, type LinedServe, type Serve, scopeOf, waitingKey } from "../serving/index.ts";
+import { misuse } from "../setup/index.ts";
+import type { Guard } from "./guard-types.ts";
+
+/** Members that a context has, or that are kept for an entity's. A guard may serve both services and entities. */
+const reserved = /^(deadline|scope|fail|state|address|deleteState|watch|collections|outbox)$/;
+
+export function checkGuards(what: string, use: readonly Guard[] = []): readonly Guard[] {
+  if (Array.isArray(use) && use.every((guard) => typeof guard === "function")) return use;
+  throw misuse(`use of ${what} must be an array of functions`);
+}
+
+function join(ctx: Context, given: unknown): void {
+  if (given === undefined || given === ctx) return;
+  // `false` and `null` were probably meant to refuse, so they must not let the call through.
+  if (typeof given !== "object" || !given || given instanceof Error)
+    throw new TypeError(`a guard returned ${String(given)}; throw to refuse, and else return an object or nothing`);
+  const taken = Object.keys(given).find((name) => name in Context.prototype || reserved.test(name));
+  if (taken) throw new TypeError(`a guard returned ${quote(taken)}, which is the context's own; rename it`);
+  const scope = scopeOf(ctx);
+  scope.given = { ...scope.given, ...given };
+  extend(ctx, given);
+}
+
+/** Runs, in order, those of `guards` that this call has not passed yet. It is synchronous if they are. */
+export function runGuards(ctx: Context, guards: readonly Guard[], from = 0): Eventually<void> {
+  const guard = guards[from];
+  if (!guard) return;
+  const scope = scopeOf(ctx);
+  if (scope.passed?.includes(guard)) return runGuards(ctx, guards, from + 1);
+  return andThen(guard(ctx), (given: unknown) => {
+    ctx.throwIfCancelled();
+    join(ctx, given);
+    scope.passed = [...(scope.passed ?? []), guard];
+    return runGuards(ctx, guards, from + 1);
+  });
+}
+
+/** Runs a call's guards, or whatever stands in for that. */
+export type Check = (ctx: Context, message: Message) => Promise<void>;
+
+/** `serve` behind `check`. As with middleware, what stops a call here has stopped it ahead of its handler. */
+export function guarded(serve: LinedServe, check: Check): Serve {
+  const admit: Check = async (ctx, message) => {
+    ctx.set(waitingKey, ctx);
+    await check(ctx, message);
+    ctx.set(waitingKey, undefined);
+  };
+  const whole: LinedServe = (ctx, message) => admit(ctx, message).then(() => serve(ctx, message));
+  whole.stages = { admit, serve };
+  return whole;
+}
