@@ -1,13 +1,16 @@
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { bundle } from "../harness/bundle.ts";
 import { runScript, type Server, serverOf, startWorkerd } from "../harness/servers.ts";
-import { wayNames, ways } from "./ways.ts";
+import { ownWayNames, wayNames, ways } from "./ways.ts";
 
-test("a call outlasts Bun's idle timeout", async () => {
-  const { url, stop } = await serverOf(runScript("bun", "e2e/http/bun.fixture.ts"));
+test.concurrent.for([
+  ["toHono", wayNames],
+  ["toFetchHandler", ownWayNames],
+] as const)("under %s, a call outlasts Bun's idle timeout", async ([server, names], { onTestFinished }) => {
+  const { url, stop } = await serverOf(runScript("bun", "e2e/http/bun.fixture.ts", [server]));
   onTestFinished(() => stop());
-  const results = wayNames.map((name) => ways[name]({ url })(name).catch((error) => error.message));
-  expect(await Promise.all(results)).toEqual(wayNames);
+  const results = names.map((name) => ways[name]({ url })(name).catch((error) => error.message));
+  expect(await Promise.all(results)).toEqual(names);
 });
 
 describe("on workerd", () => {

@@ -1,6 +1,14 @@
 // One server, and each way of calling it over HTTP.
 import { Hono } from "hono";
-import { type Context, client, DispatchError, Dispatcher, procedure, service } from "isodispatch";
+import {
+  type Context,
+  client,
+  DispatchError,
+  Dispatcher,
+  type DispatcherOptions,
+  procedure,
+  service,
+} from "isodispatch";
 import { connectOutbound } from "isodispatch/connect";
 import { toConnect } from "isodispatch/connect/hono";
 import { batchingFetchOutbound, type FetchOutboundOptions, fetchOutbound, viaGet } from "isodispatch/fetch";
@@ -8,8 +16,10 @@ import { acceptBatches, toHono } from "isodispatch/hono";
 import { protoClient, protoService } from "isodispatch/protobuf";
 import { Store } from "../proto/store_pb.ts";
 
+export type Handle = (text: string, ctx: Context) => string | Promise<string>;
+
 /** Each procedure answers with `handle`'s result, or fails if the text is "fail". */
-export function routes(handle: (text: string, ctx: Context) => string | Promise<string> = (text) => text): Hono {
+export function echoing(handle: Handle = (text) => text, options: Partial<DispatcherOptions> = {}): Dispatcher {
   const answer = async (text: string, ctx: Context) => {
     const result = await handle(text, ctx);
     if (text === "fail") throw new DispatchError("aborted", "it failed");
@@ -27,7 +37,11 @@ export function routes(handle: (text: string, ctx: Context) => string | Promise<
       yield { key: await answer(key, ctx) };
     },
   } as never);
-  const dispatcher = new Dispatcher({ name: "d", services: [echo, store] });
+  return new Dispatcher({ name: "d", services: [echo, store], ...options });
+}
+
+export function routes(handle?: Handle): Hono {
+  const dispatcher = echoing(handle);
   return new Hono().route("/", toConnect(dispatcher)).route("/", toHono(dispatcher, { batches: acceptBatches() }));
 }
 
@@ -54,3 +68,5 @@ export const ways: Record<string, Way> = {
 };
 
 export const wayNames = Object.keys(ways);
+/** Those that every server takes. */
+export const ownWayNames = ["POST", "GET", "batch", "stream"];

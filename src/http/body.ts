@@ -26,7 +26,9 @@ export function readBody(
 }
 
 /** How much of an unwanted body is thrown away to keep its connection. */
-const mostDiscardedBytes = 16 * 1024 * 1024;
+export const mostDiscardedBytes: number = 16 * 1024 * 1024;
+/** And for how many milliseconds. */
+export const longestDiscard = 2000;
 
 async function readToEnd(reader: BodyReader): Promise<void> {
   for (let size = 0; size <= mostDiscardedBytes; ) {
@@ -42,7 +44,7 @@ async function readToEnd(reader: BodyReader): Promise<void> {
  * request, so a caller that is still writing would not see the refusal, and a later call on it would be cut off.
  */
 export function discard(reader: BodyReader): Promise<void> {
-  return new Context({ timeout: 2000 }).race(readToEnd(reader)).catch(() => {});
+  return new Context({ timeout: longestDiscard }).race(readToEnd(reader)).catch(() => {});
 }
 
 /** The same for a request that is refused unread, unless it is far too long to be worth it. */

@@ -1,10 +1,17 @@
 // The HTTP wire at both ends, and the server that each platform translates to.
 export { acceptBatches, type Batches } from "./accept-batches.ts";
 export { framesOf, packetBytes } from "./batch.ts";
-export { discard, discardUnread, readBody } from "./body.ts";
+export { discard, discardUnread, longestDiscard, mostDiscardedBytes, readBody } from "./body.ts";
 export { type CookieJar, cookieJarKey, sendCookies } from "./cookie-jar.ts";
 export { type CorsOptions, corsHeaders, corsPolicy } from "./cors.ts";
-export { errorResponse, type HttpRequest, toResponse } from "./exchange.ts";
+export {
+  errorResponse,
+  type HeaderWriter,
+  type HttpRequest,
+  type HttpResponse,
+  namesIn,
+  toResponse,
+} from "./exchange.ts";
 export {
   decodeLoosely,
   escapeHeader,
