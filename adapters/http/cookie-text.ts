@@ -1,6 +1,6 @@
 // The Cookie and Set-Cookie headers, as in RFC 6265 and its revision.
 import { quote } from "../../src/core/index.ts";
-import { decodeLoosely } from "../../src/http/index.ts";
+import { decodeLoosely, unescapeHeader } from "../../src/http/index.ts";
 import { checkOptions, misuse } from "../../src/setup/index.ts";
 
 /** How a browser keeps a cookie. */
@@ -33,8 +33,9 @@ export function findCookie(header: string, name: string): string | undefined {
     const equals = pair.indexOf("=");
     // `trim` would also take a no-break space, and so let another name pass for one with the __Host- prefix.
     if (equals < 0 || pair.slice(0, equals).replace(/^[ \t]+/, "") !== name) continue;
-    const value = pair.slice(equals + 1).trim();
-    return decodeLoosely(value.replace(/^"(.*)"$/, "$1"));
+    const value = pair.slice(equals + 1).replace(/^"(.*)"$/, "$1");
+    // What a page's script wrote is sent as bare UTF-8.
+    return decodeLoosely(/[\x80-\xff]/.test(value) ? unescapeHeader(value) : value);
   }
   return undefined;
 }

@@ -8,6 +8,7 @@ const budgets = [
   ["client", 19_700, `${calling} compression fetch http superjson`],
   ["port-client", 21_800, `${calling} channel port superjson`],
   ["worker", 33_600, `${calling} compression dispatcher hono http serving superjson`],
+  ["fetch-worker", 26_800, `${calling} compression dispatcher http serving superjson`],
   ["tabs", 39_100, `${calling} channel dispatcher entity indexeddb serving store superjson tabs`],
 ] as const;
 

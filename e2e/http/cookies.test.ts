@@ -1,4 +1,4 @@
-import { type Context, client, Dispatcher, service } from "isodispatch";
+import { type Context, client, DispatchError, Dispatcher, service } from "isodispatch";
 import { batchingFetchOutbound, fetchOutbound } from "isodispatch/fetch";
 import { type CookieOptions, cookies, toFetchHandler, withCookies } from "isodispatch/http";
 import { httpInbound } from "isodispatch/server";
@@ -53,6 +53,20 @@ describe.each(serverNames)("under %s", (server) => {
       `session=new; ${safe}`,
       `old=; Max-Age=0; Expires=Thu, 01 Jan 1970 00:00:00 GMT; ${safe}`,
     ]);
+  });
+
+  test("a guard reads the cookie, and can clear it as it refuses", async () => {
+    const signedIn = (ctx: Context) => {
+      if (cookies(ctx).get("session") === "good") return { user: "Ada" };
+      cookies(ctx).delete("session");
+      throw new DispatchError("unauthenticated", "sign in");
+    };
+    const account = service("account", { me: (_: undefined, ctx) => ctx.user }, { use: [signedIn] });
+    const url = await serveBy(server, new Dispatcher({ name: "d", services: [account] }));
+    const [good, stale] = ["good", "stale"].map((value) => recording(url, { cookie: `session=${value}` }));
+    expect(await client("account", fetchOutbound(good.options)).me()).toBe("Ada");
+    await expect(client("account", fetchOutbound(stale.options)).me()).rejects.toEqual(coded("unauthenticated"));
+    expect(stale.last.headers.get("set-cookie")).toMatch(/^session=; Max-Age=0/);
   });
 
   test("a GET that sets a cookie is never cached, and one that reads a cookie varies by it", async () => {
@@ -164,6 +178,7 @@ describe("a direct call", () => {
     ["b=1;a=x=y", "x=y"],
     ["a=100%", "100%"],
     ["a=", ""],
+    ["a=voil\xc3\xa0", "voilà"],
     ["a; aa=1; b=a=1; \u00a0a=1", "none"],
   ])("reads %j as %j", async (header, value) => {
     expect(await client("s", withCookies(dispatcher, header)).read("a")).toBe(value);

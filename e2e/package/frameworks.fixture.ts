@@ -47,10 +47,7 @@ const oldExpress = express4()
   .use("/rpc", handler);
 
 const busyFastify = Fastify({ bodyLimit: limit });
-await busyFastify
-  .register(fastifyCors)
-  .register(fastifyCookie)
-  .register(fastifyCompress, { globalDecompression: false });
+await busyFastify.register(fastifyCors).register(fastifyCookie).register(fastifyCompress);
 busyFastify.addContentTypeParser("*", { parseAs: "buffer" }, (_request, body, done) => done(null, body));
 busyFastify.addHook("onRequest", async (request, reply) => {
   Object.assign(request, { user: "Ada" });
