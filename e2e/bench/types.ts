@@ -64,7 +64,7 @@ export default async function types(): Promise<void> {
       "Type-check of 1,000 guarded procedures",
       "ms",
       { tRPC: check("tRPC"), isodispatch: check("isodispatch") },
-      7,
+      21,
     );
   } finally {
     rmSync(folder, { recursive: true });

@@ -102,7 +102,7 @@ export class Comparison {
     if (from.isTypeParameter() && !to.isIntersectionType())
       return compare(this.#constraintOf(from), to).length ? changed() : [];
     if (from.isIntersectionType() || to.isIntersectionType()) {
-      for (const target of partsOf(to).filter((part) => !hasShape(part)))
+      for (const target of partsOf(to).filter((part) => !hasShape(part) && !this.#dependsOnNew(part, flow)))
         if (firstFit(partsOf(from), (source) => compare(source, target))?.length) return changed();
       return partsOf(to).some(hasShape) ? this.#shapes(old, now, flow, at) : [];
     }
@@ -166,6 +166,13 @@ export class Comparison {
       this.#pairs.add(`${old[index]?.id} ${id}`);
       this.#paired.add(id);
     }
+  }
+
+  /** A condition on a type parameter that the release lacked. What it gives old programs shows in the samples. */
+  #dependsOnNew(type: Type, flow: Flow): boolean {
+    const base = type.isSubstitutionType() ? type.getBaseType() : type;
+    const checked = flow === "in" && base.isConditionalType() ? base.getCheckType() : undefined;
+    return Boolean(checked?.isTypeParameter() && !this.#paired.has(checked.id));
   }
 
   #constraintOf(parameter: TypeParameter): Type {

@@ -104,14 +104,21 @@ type InputOf<Params extends unknown[]> = Params extends []
     : Params[0];
 
 type MethodOf<F, Json> = F extends (...args: infer Params) => infer Result
-  ? [Awaited<Result>] extends [never]
-    ? Method<InputOf<Params>, never, ErrorsOf<F, Json>>
-    : unknown extends Awaited<Result>
-      ? Method<InputOf<Params>, Awaited<Result>, ErrorsOf<F, Json>>
-      : [Awaited<Result>] extends [AsyncIterable<infer Item>]
-        ? StreamMethod<InputOf<Params>, Decoded<ItemOf<Item>, Json>, ErrorsOf<F, Json>>
-        : Method<InputOf<Params>, Decoded<Awaited<Result>, Json>, ErrorsOf<F, Json>>
+  ? MethodFor<InputOf<Params>, Awaited<Result>, ErrorsOf<F, Json>, Json>
   : never;
+// Most results lack the key, which is far quicker to see than that they lack an iterator's shape.
+type MethodFor<Input, Output, Errors, Json> = typeof Symbol.asyncIterator extends keyof Output
+  ? Iterated<Input, Output, Errors, Json>
+  : unknown extends Output
+    ? Method<Input, Output, Errors>
+    : Method<Input, Decoded<Output, Json>, Errors>;
+type Iterated<Input, Output, Errors, Json> = [Output] extends [never]
+  ? Method<Input, never, Errors>
+  : unknown extends Output
+    ? Method<Input, Output, Errors>
+    : [Output] extends [AsyncIterable<infer Item>]
+      ? StreamMethod<Input, Decoded<ItemOf<Item>, Json>, Errors>
+      : Method<Input, Decoded<Output, Json>, Errors>;
 
 type Methods<P, Json> = { readonly [Name in keyof P]: MethodOf<P[Name], Json> };
 
