@@ -14,6 +14,8 @@ import { dial, serve, startLink } from "./setup.ts";
 
 const soon = { timeout: 20_000 };
 const patient = () => new Context({ timeout: 60_000 });
+/** A server sends such a stream away, and its caller, which lacks `resume`, sees why. */
+const resumed = { lastEventId: "0" };
 
 function hostNamed(name: string) {
   const gate = Promise.withResolvers<void>();
@@ -74,7 +76,7 @@ describe.each(["node", "deno", "bun"] as const)("an httpInbound that stops on %s
     onTestFinished(() => stopProcess(child));
     const { url } = await serverOf(child);
     const api = client("host", fetchOutbound({ url }));
-    const watch = api.watch.stream();
+    const watch = api.watch.stream(undefined, resumed);
     await watch.next();
     const held = fetch(`${url}/host/hold`, { method: "POST", headers: { "content-type": "application/json" } });
     await expect.poll(() => api.held(), soon).toBe(1);
@@ -114,7 +116,7 @@ test("a stopping connection ends the streams that can resume, and lets the other
   });
   const far = openChannel(over(port2), { serve: new Dispatcher({ name: "far", services: [host] }) });
   const api = client("host", openChannel(over(port1)));
-  const [watch, plain] = [api.watch.stream(), api.plain.stream()];
+  const [watch, plain] = [api.watch.stream(undefined, resumed), api.plain.stream()];
   await Promise.all([watch.next(), plain.next()]);
   const stopped = far.stop(patient());
   await expect(watch.next()).rejects.toEqual(coded("unavailable", /stopping/));
@@ -128,7 +130,7 @@ test("Deno, which listens until its sockets have drained, refuses calls meanwhil
   onTestFinished(() => stopProcess(child));
   const { url } = await serverOf(child);
   const api = client("host", dial("WebSocket", new URL(url).host));
-  const watch = api.watch.stream();
+  const watch = api.watch.stream(undefined, resumed);
   api.hold().catch(() => {});
   await watch.next();
   child.stdin.write("stop\n");
