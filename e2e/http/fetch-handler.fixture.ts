@@ -1,5 +1,5 @@
 // One module, with no Hono, for workerd, Deno and Bun.
-import { type Context, entity, mount, service } from "isodispatch";
+import { type Context, entity, type Middleware, mount, service } from "isodispatch";
 import { durableEntities, durableObjectOutbound, workerEnv } from "isodispatch/cloudflare";
 import { acceptBatches, cookies, toFetchHandler } from "isodispatch/http";
 import { suiteDispatcher } from "../behaviour/services.ts";
@@ -10,10 +10,21 @@ function swap(value: string, ctx: Context) {
   return read(value, ctx);
 }
 
-const host = service("host", { swap, binding: (_: undefined, ctx) => workerEnv(ctx).GREETING });
-export class Rooms extends durableEntities({ services: [entity("room", { state: () => ({}) }, { read, swap })] }) {}
+const passed = (_: unknown, ctx: Context) => ctx.call.headers.get("session");
+const passSession: Middleware = (next) => (ctx, message) => {
+  if (message.service === "room") message.headers.set("session", cookies(ctx).get("a") ?? "");
+  return next(ctx, message);
+};
 
-const dispatcher = suiteDispatcher({ services: [host, mount("room", durableObjectOutbound("ROOMS"))] });
+const host = service("host", { swap, binding: (_: undefined, ctx) => workerEnv(ctx).GREETING });
+export class Rooms extends durableEntities({
+  services: [entity("room", { state: () => ({}) }, { read, swap, passed })],
+}) {}
+
+const dispatcher = suiteDispatcher({
+  services: [host, mount("room", durableObjectOutbound("ROOMS"))],
+  middleware: { inbound: [passSession] },
+});
 const fetch = toFetchHandler(dispatcher, { heartbeat: 500, batches: acceptBatches() });
 export default { fetch };
 

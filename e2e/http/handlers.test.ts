@@ -60,9 +60,9 @@ describe.each(Object.keys(starts))("toFetchHandler on %s", (runtime) => {
   });
 
   if (runtime === "workerd")
-    test("a Durable Object is found by its binding's name, and has no cookies", async () => {
+    test("a Durable Object is found by its binding's name, and has only the cookies that are passed on", async () => {
       const room = client("room", fetchOutbound(recording(server.url, { cookie: "a=1" }).options))("7");
-      expect(await room.read()).toBeUndefined();
+      expect([await room.read(), await room.passed()]).toEqual([undefined, "1"]);
       await expect(room.swap("2")).rejects.toMatchObject({ reason: "cookie-not-sent" });
     });
 });
