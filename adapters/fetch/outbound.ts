@@ -26,7 +26,7 @@ import { requestStream } from "./stream-support.ts";
 
 /** How {@link fetchOutbound} reaches its server. */
 export interface FetchOutboundOptions {
-  /** Where `toHono` is mounted, or a yarpc HTTP inbound. It may be relative in a page. */
+  /** Where the server is mounted, or a yarpc HTTP inbound. It may be relative in a page. */
   url: string | URL;
   /** Sent with every call, both as HTTP headers and as the call's headers. */
   headers?: HeaderSource | undefined;

@@ -6,7 +6,7 @@ import { Components, type JsonObject, Names, whenAbsent } from "./schemas.ts";
 
 /** What a dispatcher cannot say of itself. */
 export interface OpenApiOptions {
-  /** Where `toHono` is mounted, such as `/rpc` or a whole URL. Default `/`. */
+  /** Where the server is mounted, such as `/rpc` or a whole URL. Default `/`. */
   url?: string | undefined;
   /** By default, the dispatcher's name. */
   title?: string | undefined;
