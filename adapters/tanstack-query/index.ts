@@ -1,2 +1,2 @@
 export { queries } from "./queries.ts";
-export type { ProcedureQueries, Queries, QueryCallOptions } from "./types.ts";
+export type { ProcedureQueries, Queries, QueryCallOptions, StreamQueries } from "./types.ts";

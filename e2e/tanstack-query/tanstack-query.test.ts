@@ -116,6 +116,6 @@ test("refuses what cannot be a key", () => {
 });
 
 test("imports nothing from TanStack at run time", () => {
-  for (const name of ["index", "queries", "input-key"])
+  for (const name of ["index", "queries", "input-key", "procedure-queries", "stream-query", "mutation-ids"])
     expect(readFileSync(`dist/adapters/tanstack-query/${name}.js`, "utf8")).not.toContain("@tanstack");
 });

@@ -41,6 +41,8 @@ export interface CallOptions {
 export interface StreamOptions extends CallOptions {
   /** After `unavailable`, opens the stream again from its last event id, for as long as the stream is wanted. */
   resume?: boolean | undefined;
+  /** Told `open` each time the stream is accepted, and `down` with each error that `resume` waits out. */
+  onState?: ((state: "open" | "down", error?: DispatchError) => void) | undefined;
   /** Starts from this event id. */
   lastEventId?: string | undefined;
 }

@@ -43,6 +43,7 @@ export function readStream(caller: Caller, input: unknown, options: StreamOption
       try {
         const reply = await caller.open(ctx, "stream", input, { ...options, lastEventId });
         isOpen = true;
+        options.onState?.("open");
         let onHeaders = options.onHeaders;
         for await (const { body, eventId } of reply.items ?? []) {
           onHeaders?.(reply.headers ?? new HeaderMap());
@@ -60,10 +61,11 @@ export function readStream(caller: Caller, input: unknown, options: StreamOption
       } catch (error) {
         if (!(options.resume && resumable && error instanceof DispatchError) || isAsyncIterable(input)) throw error;
         const delay = resumeDelay(error, failures, hasOpened);
-        if (delay === undefined) throw error;
+        if (delay === undefined || ctx.cancelled) throw error;
         // A quiet stream may have had no item, but one that was cut had been let in.
         hasOpened ||= isOpen;
         ctx.set(stuckKey, error);
+        options.onState?.("down", error);
         await sleep(ctx, delay);
       }
     }
