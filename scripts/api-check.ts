@@ -5,7 +5,7 @@ import { typeErrorsIn } from "./api-breaks/programs.ts";
 import { lacksRelease, nameOf, releases, treesOf } from "./releases.ts";
 
 /** Functions take these back, but only the package makes them. */
-const madeByPackage = ["Batches", "Tabs"];
+const madeByPackage = ["Batches", "Outbox", "ProcedureQueries", "Tabs"];
 /** It exports services, entities and their clients. */
 const sample = "e2e/docs/given.ts";
 

@@ -21,6 +21,7 @@ import {
   retryDelay,
 } from "../../src/queue/index.ts";
 import type { Lane, Turn } from "./lanes.ts";
+import type { OutboxOutcome } from "./messages.ts";
 import type { OutboxRows, Stub, Ticket } from "./outbox-rows.ts";
 
 /** Where an outbox's messages come from and go to. */
@@ -28,6 +29,7 @@ export interface Route {
   readonly rows: OutboxRows;
   readonly dest: Dest;
   readonly policy: QueuePolicy;
+  onOutcome(outcome: OutboxOutcome): void;
 }
 
 /** `undefined` means that another tab has dealt with the message. `onSize` is told its bytes as it leaves. */
@@ -56,19 +58,19 @@ export async function attempt(
   ctx.throwIfCancelled();
   const age = ticket.triedAt === undefined ? 0 : Math.max(1, began - ticket.triedAt);
   const error = await deliverQueued(dest, queued, ticket.deliveries + 1, policy.timeout, ctx, age);
-  if (!error) return rows.remove(stub).then(() => ({}));
+  if (!error) return rows.remove(stub).then(() => leave(route, stub, queued));
   ctx.throwIfCancelled();
 
   const hasLeft = mayHaveRun(error) && !(wasOffline && navigator.onLine === false);
   const tried: Ticket = { ...ticket, triedAt: ticket.triedAt ?? (hasLeft ? began : undefined), cause: undefined };
-  if (!outageOf(error) || isFinal(error, policy)) return fail(route, stub, tried, error);
+  if (!outageOf(error) || isFinal(error, policy)) return fail(route, stub, queued, tried, error);
   // Only if the server answers a probe both before and after a try is the message itself to blame.
   const { wasReachable } = lane;
   const lasted = Math.max(age, began - (lane.cutOffAt ?? began));
   lane.wasReachable =
     mayBeOwnFault(error, queued, lasted) && (await isReachable(dest, queued, error, policy.timeout, ctx));
   ctx.throwIfCancelled();
-  if (wasReachable && lane.wasReachable) return fail(route, stub, tried, error);
+  if (wasReachable && lane.wasReachable) return fail(route, stub, queued, tried, error);
 
   const cause = { code: error.code, message: error.message };
   const asked = askedDelay(error, policy);
@@ -99,10 +101,24 @@ async function load({ rows, dest }: Route, stub: Stub, ticket: Ticket): Promise<
   }
 }
 
-async function fail({ rows, policy }: Route, stub: Stub, ticket: Ticket, error: DispatchError): Promise<Turn> {
+/** The turn of a message that has left the line: with an error, as a dead letter. */
+function leave(route: Route, { id }: Stub, { message }: Queued, error?: DispatchError): Turn {
+  const { id: callId, service, procedure, address } = message;
+  const sent = { id, callId, call: { service, procedure, address } };
+  route.onOutcome(
+    error
+      ? { ...sent, state: "dead", error: { code: error.code, message: error.message, reason: error.reason } }
+      : { ...sent, state: "delivered" },
+  );
+  return {};
+}
+
+async function fail(route: Route, stub: Stub, queued: Queued, ticket: Ticket, error: DispatchError): Promise<Turn> {
+  const { rows, policy } = route;
   const due = Date.now() + retryDelay(error, ticket.failures, policy);
   const failed = { ...ticket, deliveries: ticket.deliveries + 1, failures: ticket.failures + 1, due };
-  if (isDead(error, failed.failures, policy)) return rows.bury(stub, failed, error).then(() => ({}));
+  if (isDead(error, failed.failures, policy))
+    return rows.bury(stub, failed, error).then(() => leave(route, stub, queued, error));
   await rows.update(stub, failed);
   return { due };
 }

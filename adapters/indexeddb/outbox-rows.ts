@@ -32,7 +32,14 @@ export interface Stub {
   readonly era: number;
 }
 
-type Grave = Omit<DeadLetter, "bytes"> & Pick<Ticket, "lane" | "triedAt">;
+type Grave = Omit<DeadLetter, "bytes"> & Pick<Ticket, "lane" | "triedAt"> & { reason?: string };
+type Failure = DeadLetter["error"] & { reason: string | undefined };
+
+export function errorOf({ error, reason }: Grave): Failure {
+  return { ...error, reason };
+}
+
+const oldestFirst = (a: Grave, b: Grave): number => a.at - b.at;
 
 function create(database: IDBDatabase): void {
   const line = database.createObjectStore("line", { keyPath: "place", autoIncrement: true });
@@ -136,6 +143,7 @@ export class OutboxRows {
     // To replay a message that was too old is to say that it was never applied.
     const triedAt = reason === "id-expired" ? undefined : ticket.triedAt;
     const grave: Grave = { id, lane, call, attempts: failures, error: { code, message }, at: Date.now(), triedAt };
+    if (reason !== undefined) grave.reason = reason;
     return this.#write((line, _, dead) => {
       line.delete(place);
       dead.put(grave);
@@ -146,7 +154,27 @@ export class OutboxRows {
   async graves(ids?: readonly string[]): Promise<Grave[]> {
     const wanted = ids && new Set(ids);
     const all: Grave[] = await this.#read("dead", (dead) => dead.getAll());
-    return all.filter(({ id }) => wanted?.has(id) ?? true).sort((a, b) => a.at - b.at);
+    return all.filter(({ id }) => wanted?.has(id) ?? true).sort(oldestFirst);
+  }
+
+  /** The line and the graves at one moment, each oldest first. */
+  async all(): Promise<[Ticket[], Grave[]]> {
+    const [tickets, graves] = await this.#database.read(["line", "dead"], (transaction) => [
+      transaction.objectStore("line").getAll() as IDBRequest<Ticket[]>,
+      transaction.objectStore("dead").getAll() as IDBRequest<Grave[]>,
+    ]);
+    return [tickets, graves.sort(oldestFirst)];
+  }
+
+  /** Every stored message's id, with its error if it is dead. */
+  async errorsById(): Promise<Map<string, Failure | undefined>> {
+    const [ids, graves] = await this.#database.read(["items", "dead"], (transaction) => [
+      transaction.objectStore("items").getAllKeys() as IDBRequest<string[]>,
+      transaction.objectStore("dead").getAll() as IDBRequest<Grave[]>,
+    ]);
+    const errors = new Map<string, Failure | undefined>(ids.map((id) => [id, undefined]));
+    for (const grave of graves) errors.set(grave.id, errorOf(grave));
+    return errors;
   }
 
   revive(graves: readonly Grave[]): Promise<void> {

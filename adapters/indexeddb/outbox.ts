@@ -24,7 +24,9 @@ import { watchPageLife } from "../tabs/page-life.ts";
 import { isServer } from "../tabs/platform.ts";
 import { Courier } from "./courier.ts";
 import type { IndexedDbOptions } from "./database.ts";
+import { ifLost, listMessages, type OutboxFilter, type OutboxMessage, type OutboxOutcome } from "./messages.ts";
 import { OutboxRows } from "./outbox-rows.ts";
+import { Outcomes } from "./outcomes.ts";
 import { reporter } from "./reporter.ts";
 
 /** How an {@link outbox} keeps and retries messages. */
@@ -39,6 +41,10 @@ export interface Outbox extends Outbound, Queue {
   start(): void;
   /** Gives the status now and after each change in any tab. Call the result to stop. */
   onStatus(listener: (status: QueueStatus) => void): () => void;
+  /** The messages of every tab: those that wait, in the order of sending, and then the dead ones. */
+  messages(filter?: OutboxFilter): Promise<OutboxMessage[]>;
+  /** Tells of each message that stops waiting, whichever tab sent or delivered it. Call the result to stop. */
+  onOutcome(listener: (outcome: OutboxOutcome) => void): () => void;
 }
 
 const credentialHeaders = ["authorization", "proxy-authorization", "cookie"];
@@ -48,16 +54,14 @@ function isOnlyRendering(): boolean {
   return isServer() && !globalThis.indexedDB;
 }
 
-function ifLost(error: DispatchError): undefined {
-  if (error.code !== "data-loss") throw error;
-}
-
 /** Stores each `send` in IndexedDB and delivers it through `outbound` when it can. Calls and streams pass straight through. */
 export function outbox(name: string, outbound: Outbound | Dest, options: OutboxOptions = {}): Outbox {
   const { maxMessages = 10_000 } = options;
   const policy = queuePolicy(options);
   const limits = resolveLimits(undefined, outbound.limits);
   const rows = new OutboxRows(name, options);
+  const outcomes = new Outcomes(name, rows);
+  const route = { rows, dest: outbound, policy, onOutcome: (outcome: OutboxOutcome) => outcomes.tell(outcome) };
   const listeners = new Set<(status: QueueStatus) => void>();
   let state: "idle" | "running" | "stopped" = "idle";
   let running: { courier: Courier; channel: BroadcastChannel } | undefined;
@@ -72,7 +76,11 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
     if (cause) return { state: "disconnected", waiting, dead, cause };
     return { state: state === "running" && isOffline ? "disconnected" : state, waiting, dead };
   };
-  const report = reporter(status, listeners);
+  const reportStatus = reporter(status, listeners);
+  const report = (): void => {
+    reportStatus();
+    outcomes.check();
+  };
   /** `hasWork` also wakes the other tabs, which take over if this one closes. */
   const changed = (hasWork: boolean): void => {
     running?.channel.postMessage(hasWork);
@@ -86,8 +94,9 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
   };
   const resume = (): void => {
     if (running) return;
+    outcomes.resume();
     running = {
-      courier: new Courier(name, { rows, dest: outbound, policy }, () => changed(false)),
+      courier: new Courier(name, route, () => changed(false)),
       channel: new BroadcastChannel(`isodispatch outbox ${name}`),
     };
     running.channel.onmessage = ({ data: hasWork }) => {
@@ -103,6 +112,7 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
     running?.courier.stop();
     running?.channel.close();
     running = undefined;
+    outcomes.pause();
   };
   const start = (): void => {
     if (state === "stopped")
@@ -141,7 +151,8 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
         "invalid-argument",
         `an outbox does not store the ${credential} header; give it to the outbound that it wraps`,
       );
-    const item = writeItem(await toQueued(ctx, message, limits));
+    const queued = await toQueued(ctx, message, limits);
+    const item = writeItem(queued);
     await turn;
     if (await rows.isFull(maxMessages))
       throw new DispatchError(
@@ -150,17 +161,9 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
       );
     ctx.throwIfCancelled();
     const { service, procedure, address } = message;
-    await rows.add(
-      {
-        id: randomId(),
-        lane: JSON.stringify([service, address]),
-        call: { service, procedure, address },
-        deliveries: 0,
-        failures: 0,
-        due: 0,
-      },
-      item,
-    );
+    const [id, call] = [randomId(), { service, procedure, address }];
+    const ticket = { id, lane: JSON.stringify([service, address]), call, deliveries: 0, failures: 0, due: 0 };
+    await outcomes.follow({ id, callId: queued.message.id, call }, rows.add(ticket, item));
     changed(true);
   }
 
@@ -204,10 +207,16 @@ export function outbox(name: string, outbound: Outbound | Dest, options: OutboxO
       report();
       return () => void listeners.delete(listener);
     },
+    messages: (filter) => listMessages(rows, filter),
+    onOutcome(listener) {
+      if (isOnlyRendering()) return () => {};
+      start();
+      return outcomes.listen(listener);
+    },
     async deadLetters({ limit = 100 } = {}) {
       const graves = (await rows.graves()).slice(0, limit);
       return Promise.all(
-        graves.map(async ({ lane: _, triedAt: __, ...letter }) => ({
+        graves.map(async ({ lane: _, triedAt: __, reason: ___, ...letter }) => ({
           ...letter,
           bytes: (await rows.item(letter.id).catch(ifLost)) ?? new Uint8Array(),
         })),

@@ -1,6 +1,6 @@
 import * as isodispatch from "isodispatch";
 import { fetchOutbound } from "isodispatch/fetch";
-import { indexedDbStore, outbox } from "isodispatch/indexeddb";
+import { indexedDbStore, inputOf, outbox } from "isodispatch/indexeddb";
 import { websocketOutbound } from "isodispatch/websocket";
 
 /** Opens `window.box`, and `window.api` on it. */
@@ -18,4 +18,4 @@ function noise(size: number): Uint8Array {
   return bytes;
 }
 
-Object.assign(window, isodispatch, { openOutbox: open, noise, indexedDbStore, websocketOutbound });
+Object.assign(window, isodispatch, { openOutbox: open, noise, indexedDbStore, inputOf, websocketOutbound });

@@ -25,6 +25,7 @@ const http = fetchOutbound({ url: "/rpc" });
 export const box = outbox("app", http);
 box.start();
 box.onStatus(() => heard.push("status"));
+box.onOutcome(() => heard.push("outcome"));
 
 const ask = (dest: Parameters<typeof client>[1]) => client<typeof about>("about", dest).edition;
 export const calls = {
