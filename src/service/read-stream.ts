@@ -61,7 +61,7 @@ export function readStream(caller: Caller, input: unknown, options: StreamOption
       } catch (error) {
         if (!(options.resume && resumable && error instanceof DispatchError) || isAsyncIterable(input)) throw error;
         const delay = resumeDelay(error, failures, hasOpened);
-        if (delay === undefined || ctx.cancelled) throw error;
+        if (delay === undefined) throw error;
         // A quiet stream may have had no item, but one that was cut had been let in.
         hasOpened ||= isOpen;
         ctx.set(stuckKey, error);
