@@ -78,33 +78,30 @@ test.each(["in process", "a Durable Object's own socket"])("%s, slow guards keep
   expect(await ada.read()).toEqual(["0", "1", "2", "3", "4", "5"]);
 });
 
-test("a guard that hangs holds up its address only until its own deadline", async () => {
+test("a guard that hangs holds up its address for a second, and a refusal not at all", async () => {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
   const stuck = procedure({ use: [() => new Promise<void>(() => {})] }, () => 0);
-  const box = entity("box", { state: () => 1 }, { stuck, read: (_: undefined, ctx) => ctx.state });
-  const boxes = client<typeof box>("box", serving([box]));
-  const failure = boxes("a")
-    .stuck(undefined, { timeout: 20 })
-    .catch((error) => error.code);
-  expect([await boxes("a").read(), await failure]).toEqual([1, "deadline-exceeded"]);
-});
-
-test("a refusal waits for no guard ahead of it, and no call waits for a stream's", async () => {
-  const hang = () => new Promise<void>(() => {});
-  const refuse = () => Promise.reject(new DispatchError("permission-denied", "no"));
-  const methods = {
-    stuck: procedure({ use: [hang] }, () => 0),
-    shut: procedure({ use: [refuse] }, () => 0),
-    read: () => 1,
-  };
-  const box = client("box", serving([entity("box", { state: () => 1 }, methods)]))("a");
-  const controller = new AbortController();
-  const { signal } = controller;
-  const stream = box.stuck.stream(undefined, { signal }).next();
-  expect(await box.read()).toBe(1);
-  const call = box.stuck(undefined, { signal });
-  await expect(box.shut()).rejects.toMatchObject(denied);
-  controller.abort();
-  await Promise.all([stream, call].map((each) => expect(each).rejects.toMatchObject({ code: "cancelled" })));
+  const shut = procedure(
+    { use: [(ctx) => Promise.reject(new DispatchError("permission-denied", ctx.address))] },
+    () => 0,
+  );
+  const box = client(
+    "box",
+    serving([entity("box", { state: () => 0 }, { stuck, shut, next: (_, ctx) => ++ctx.state })]),
+  )("a");
+  const outcomes = [];
+  for (const call of [box.stuck, box.next, box.shut, box.next])
+    call().then(
+      (value) => outcomes.push(value),
+      (error) => outcomes.push(error.code === denied.code ? error.message : error.code),
+    );
+  await vi.advanceTimersByTimeAsync(999);
+  expect(outcomes).toEqual(["a"]);
+  await vi.advanceTimersByTimeAsync(1);
+  expect(outcomes).toEqual(["a", 1, 2]);
+  await vi.advanceTimersByTimeAsync(30_000);
+  expect([outcomes[3], vi.getTimerCount()]).toEqual(["deadline-exceeded", 0]);
 });
 
 test("a guard can call its own entity", async () => {
@@ -126,7 +123,7 @@ test("authorize cannot change the state, and only a true answer lets a call in",
   };
   await expect(call((ctx) => ++ctx.state.visits > 0)).rejects.toMatchObject({ code: "unknown" });
   expect(onError.mock.calls[0][0]).toBeInstanceOf(TypeError);
-  await expect(call(() => {})).rejects.toMatchObject(denied);
+  for (const answer of [undefined, "no", new Error()]) await expect(call(() => answer)).rejects.toMatchObject(denied);
   expect(await call((ctx) => ctx.address === "a")).toBe(1);
   expect(() => call(true)).toThrow("must be a function");
 });

@@ -115,6 +115,7 @@ test.each([
   [false, "returned false; throw to refuse"],
   [null, "returned null; throw to refuse"],
   [new DispatchError("permission-denied", "no"), "throw to refuse"],
+  [new Response("no", { status: 401 }), "throw to refuse"],
   [{ signal: 1 }, 'returned "signal"'],
   [{ state: 1 }, 'returned "state"'],
   [JSON.parse('{ "__proto__": {} }'), 'returned "__proto__"'],
@@ -126,8 +127,25 @@ test.each([
   expect(run).not.toHaveBeenCalled();
 });
 
+test("a guard may give a member again, or fill an empty one, and cannot change it", async () => {
+  const onError = vi.fn();
+  const giving = (user) => procedure({ use: [() => ({ user })] }, (_, ctx) => ctx.user);
+  const call = (first, second) =>
+    client(
+      "s",
+      serving([service("s", { run: (_, ctx) => giving(second)(_, ctx) }, { use: [() => ({ user: first })] })], {
+        onError,
+      }),
+    ).run();
+  expect([await call("ada", "ada"), await call(null, "ada")]).toEqual(["ada", "ada"]);
+  await expect(call("ada", "system")).rejects.toMatchObject({ code: "unknown" });
+  expect(onError.mock.calls[0][0].message).toContain("another value");
+});
+
 test("guards that are misplaced are refused at once", () => {
   expect(() => service("s", {}, [signedIn] as never)).toThrow("{ use: [guard] }");
+  for (const key of ["guards", "authorize"])
+    expect(() => service("s", {}, { [key]: [signedIn] })).toThrow("{ use: [guard] }");
   expect(() => service("s", {}, { use: signedIn as never })).toThrow("array of functions");
   expect(() => procedure({ use: [undefined] as never }, () => 1)).toThrow("array of functions");
 });

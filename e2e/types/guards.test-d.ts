@@ -90,6 +90,9 @@ entity("e", { state: () => 0, use: [admin] }, {});
 entity("e", { state: () => 0 }, { ban });
 // @ts-expect-error
 entity("e", { state: () => 0, authorize: (ctx) => ctx.user.isAdmin }, {});
+const readsState = (ctx: Context & { state: number }) => void ctx.state;
+// @ts-expect-error
+entity("e", { state: () => 0 }, { read: procedure({ use: [readsState] }, () => 1) });
 // @ts-expect-error a guard refuses by throwing
 service("s", {}, { use: [(_: Context) => false] });
 declare const unordered: (typeof admin)[];

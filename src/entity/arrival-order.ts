@@ -1,7 +1,9 @@
-import { type ContextKey, packageKey } from "../core/index.ts";
+import { contextKey } from "../core/index.ts";
 import type { Check } from "../service/index.ts";
+import { extend } from "../serving/index.ts";
 
-const isGuardingKey: ContextKey<boolean | undefined> = /* @__PURE__ */ packageKey("guarding");
+/** Milliseconds for which a call's guards keep its place. They may be waiting for a call that is behind it. */
+const patience = 1000;
 
 function ignore(): void {}
 
@@ -10,17 +12,22 @@ function ignore(): void {}
  * side by side, holding no lock, and a call that passes waits for those that came before it.
  */
 export function keepArrivalOrder(): (check: Check) => Check {
-  const lastOf = new Map<string | undefined, Promise<unknown>>();
+  const lastOf = new Map<string, Promise<unknown>>();
+  const guardingKey = contextKey<string>("guarding");
   return (check) => (ctx, message) => {
-    // A guard's own call would wait for that guard, and the calls behind one with no deadline might wait for good.
-    if (ctx.get(isGuardingKey) || ctx.deadline === undefined) return check(ctx, message);
-    const { address } = message;
+    const { address = "" } = message;
+    extend(ctx, { address });
+    // A guard's own call would wait for that guard.
+    if (ctx.get(guardingKey) === address) return check(ctx, message);
     const ahead = lastOf.get(address);
-    const passed = ctx.race(check(ctx.set(isGuardingKey, true), message)).then(() => {
-      ctx.set(isGuardingKey, false);
-      return ahead && ctx.race(ahead).then(ignore);
+    const checked = ctx.race(check(ctx.set(guardingKey, address), message));
+    const passed = checked.then(() => ahead && ctx.race(ahead).then(ignore));
+    const outOfTheWay = new Promise((resolve) => {
+      const timer = setTimeout(resolve, patience);
+      checked.finally(() => clearTimeout(timer)).catch(ignore);
+      passed.then(resolve, resolve);
     });
-    const last: Promise<unknown> = Promise.allSettled([ahead, passed]).then(
+    const last: Promise<unknown> = Promise.all([ahead, outOfTheWay]).then(
       () => lastOf.get(address) === last && lastOf.delete(address),
     );
     lastOf.set(address, last);

@@ -20,7 +20,7 @@ export function authorizer(options: EntityOptions<unknown>, codec: StateCodec): 
       address: key.address,
     });
     try {
-      if (await ctx.race(Promise.resolve(options.authorize?.(ctx)))) return;
+      if ((await ctx.race(Promise.resolve(options.authorize?.(ctx)))) === true) return;
     } finally {
       ctx.close();
     }

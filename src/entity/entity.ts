@@ -60,7 +60,7 @@ export function entity<
     throw new DispatchError("invalid-argument", `abandonAfter of entity ${quote(name)} must be 0 or more milliseconds`);
   if (options.authorize !== undefined && typeof options.authorize !== "function")
     throw new DispatchError("invalid-argument", `authorize of entity ${quote(name)} must be a function`);
-  const use = guardsOf(name, options);
+  const use = guardsOf(name, { use: options.use });
   const all = { watch, ...methods };
   const definitions = definitionsOf(name, all);
   return {

@@ -34,7 +34,9 @@ export type InOrder<Use, Ctx> = Use extends readonly [infer First, ...infer Rest
 type Need<G, Have> = G extends (ctx: infer Ctx) => unknown
   ? keyof Ctx extends keyof Have
     ? unknown
-    : Omit<Ctx, keyof Have>
+    : "state" extends keyof Ctx
+      ? { "a guard runs before the state is loaded; use authorize": never }
+      : Omit<Ctx, keyof Have>
   : unknown;
 
 /** What a procedure's guards ask for and do not give each other, so that its service must. */

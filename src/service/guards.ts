@@ -11,14 +11,27 @@ export function checkGuards(what: string, use: readonly Guard[] = []): readonly 
   throw misuse(`use of ${what} must be an array of functions`);
 }
 
+function isPlain(value: unknown): value is object {
+  return (
+    typeof value === "object" && !!value && !Object.getPrototypeOf(Object.getPrototypeOf(value) ?? Object.prototype)
+  );
+}
+
 function join(ctx: Context, given: unknown): void {
   if (given === undefined || given === ctx) return;
-  // `false` and `null` were probably meant to refuse, so they must not let the call through.
-  if (typeof given !== "object" || !given || given instanceof Error)
-    throw new TypeError(`a guard returned ${String(given)}; throw to refuse, and else return an object or nothing`);
+  // `false`, `null`, an error or a Response was probably meant to refuse, so it must not let the call through.
+  if (!isPlain(given))
+    throw new TypeError(
+      `a guard returned ${String(given)}; throw to refuse, and else return a plain object or nothing`,
+    );
   const taken = Object.keys(given).find((name) => name in Context.prototype || reserved.test(name));
   if (taken) throw new TypeError(`a guard returned ${quote(taken)}, which is the context's own; rename it`);
   const scope = scopeOf(ctx);
+  for (const [name, value] of Object.entries(given)) {
+    // The earlier value's type would outlive it, and a handler that calls a procedure would find its own changed.
+    if (!Object.is(Reflect.get(scope.given ?? {}, name) ?? value, value))
+      throw new TypeError(`a guard returned ${quote(name)}, which an earlier guard gave another value; rename it`);
+  }
   scope.given = { ...scope.given, ...given };
   extend(ctx, given);
 }

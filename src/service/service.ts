@@ -118,9 +118,11 @@ export function rawService<
   return service<P, Use>(name, procedures, { use: guardsOf(name, options) as never, encodings: [rawEncoding] });
 }
 
+const misnomers = ["guard", "guards", "uses", "authorize"];
+
 export function guardsOf(name: string, options: { use?: readonly Guard[] | undefined }): readonly Guard[] {
-  // Guards in the place of the options would leave the service open.
-  if (Array.isArray(options) || typeof options === "function")
+  // Guards in the place of the options, or under another name, would leave the service open.
+  if (Array.isArray(options) || typeof options === "function" || misnomers.some((key) => key in options))
     throw misuse(`write the guards of ${quote(name)} as { use: [guard] }`);
   return checkGuards(quote(name), options.use);
 }
