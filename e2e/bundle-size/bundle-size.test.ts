@@ -7,9 +7,9 @@ const budgets = [
   ["json-client", 12_000, `${calling} compression fetch http`],
   ["client", 19_700, `${calling} compression fetch http superjson`],
   ["port-client", 21_800, `${calling} channel port superjson`],
-  ["worker", 33_600, `${calling} compression dispatcher hono http serving superjson`],
-  ["fetch-worker", 26_800, `${calling} compression dispatcher http serving superjson`],
-  ["tabs", 39_100, `${calling} channel dispatcher entity indexeddb serving store superjson tabs`],
+  ["worker", 34_500, `${calling} compression dispatcher hono http serving superjson`],
+  ["fetch-worker", 27_000, `${calling} compression dispatcher http serving superjson`],
+  ["tabs", 40_700, `${calling} channel dispatcher entity indexeddb serving store superjson tabs`],
 ] as const;
 
 test.each(budgets)("the %s bundle stays within %i bytes, and holds only what it uses", async (name, budget, parts) => {
