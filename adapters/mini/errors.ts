@@ -4,7 +4,7 @@ import type { DispatchError } from "../../src/core/index.ts";
  * A `DispatchError` by its brand, which is all that `instanceof` asks. So only a page that names the class carries it.
  */
 export function failure(code: string | undefined, message: string | undefined, members?: object): DispatchError {
-  return Object.assign(new Error(message ?? code), {
+  return Object.assign(Error(message ?? code), {
     name: "DispatchError",
     [Symbol.for("isodispatch.error")]: true,
     code,
@@ -18,20 +18,20 @@ export function isFailure(thrown: unknown): thrown is DispatchError {
 
 /** The code of an answer that names none, as from a proxy. A browser gives a redirect the status 0. */
 export function codeOfStatus(status: number): string {
-  const codes: Record<number, string> = {
-    401: "unauthenticated",
-    403: "permission-denied",
-    404: "not-found",
-    413: "resource-exhausted",
-    429: "resource-exhausted",
-    431: "resource-exhausted",
-    503: "unavailable",
-    504: "deadline-exceeded",
-  };
-  return codes[status] ?? (/^[034]/.test(`${status}`) ? "invalid-argument" : "unknown");
+  return (
+    {
+      401: "unauthenticated",
+      403: "permission-denied",
+      404: "not-found",
+      413: "resource-exhausted",
+      429: "resource-exhausted",
+      503: "unavailable",
+      504: "deadline-exceeded",
+    }[status] ?? (/^[25]/.test(`${status}`) ? "unknown" : "invalid-argument")
+  );
 }
 
 /** Refuses what the small client lacks. */
 export function lacks(what: string): never {
-  throw new Error(`${what} needs client from "isodispatch"`);
+  throw Error(`${what} needs client from "isodispatch"`);
 }

@@ -61,14 +61,12 @@ export function exchange(
     return value;
   };
   const refusal = (code?: string, message?: string, reason?: string, text?: string): DispatchError => {
-    const error = failure(code, message, { reason, headers: received });
     try {
-      if (text) (error as { data: unknown }).data = decode(text);
+      return failure(code, message, { reason, headers: received, data: text ? decode(text) : undefined });
     } catch (cause) {
       // The failure matters more than its data.
-      error.cause = cause;
+      return failure(code, message, { reason, headers: received, cause });
     }
-    return error;
   };
 
   async function* results(): AsyncGenerator<unknown> {
@@ -113,21 +111,19 @@ export function exchange(
       );
       const header = (name: string) => unescapeText(response.headers.get(`rpc-${name}`));
       for (const [name, value] of response.headers)
-        if (/^(rpc-header-|retry-after)/.test(name))
-          received.set(name.replace("rpc-header-", ""), unescapeText(value) as string);
+        if (/^rpc-header-/.test(name)) received.set(name.replace(/^rpc-header-/, ""), unescapeText(value) as string);
       if (header("error-code")) {
         const text = await wait(response.text());
         // With the message in a header, the body is the error's data.
-        const message = header("error-message");
-        const data = message === undefined ? "" : text;
-        throw refusal(header("error-code"), message ?? text.slice(0, -1), header("error-name"), data);
+        const data = header("error-message") === undefined ? "" : text;
+        throw refusal(header("error-code"), header("error-message") ?? text.slice(0, -1), header("error-name"), data);
       }
       if (!response.ok || !header("status"))
         throw refusal(codeOfStatus(response.status), `HTTP ${response.status} is not an RPC reply`, "foreign-reply");
       if (kind !== "stream") {
         const text = await wait(response.text());
         onHeaders?.(received as HeaderMap);
-        yield kind === "unary" ? read(text) : undefined;
+        yield kind === "oneway" ? undefined : read(text);
       }
 
       const reader = (response.body as ReadableStream<Uint8Array>).getReader();

@@ -17,7 +17,7 @@ export function recordReader(
   const take = async (length: number): Promise<Uint8Array> => {
     while (buffer.length < length) {
       const { value } = await nextChunk();
-      if (!value) throw new Error("the stream was cut");
+      if (!value) throw Error("the stream was cut");
       const joined = new Uint8Array(buffer.length + value.length);
       joined.set(buffer);
       joined.set(value, buffer.length);

@@ -6,7 +6,7 @@ import { lacks } from "./errors.ts";
 import type { MiniClient, MiniOptions } from "./types.ts";
 
 /** What superjson carries whole. Bytes would go as a list of numbers, and an AggregateError's errors not at all. */
-const carried = /^(Date|Map|Set|RegExp|URL|(?!Ag).*Error|(?!Uint8A|Float16).+Array)$/;
+const carried = /^(Object|Date|Map|Set|RegExp|URL|(?!Ag).*Error|(?!Uint8A|Float16).*Array)$/;
 
 /** Each object of a value, with the transformer that writes it if it is of a custom type. */
 type Seen = Map<unknown, object | false | undefined>;
@@ -18,11 +18,11 @@ function refuse(type: string): never {
 /** An instance that applies only the transformers in `seen`, and names one that it lacks. */
 function superjson(seen?: Seen): SuperJSON {
   return Object.assign(new SuperJSON(), {
-    classRegistry: registry().classRegistry,
+    classRegistry: registry.classRegistry,
     customTransformerRegistry: {
       size: 1,
       findApplicable: (value: unknown) => seen?.get(value),
-      findByName: (name: string) => registry().customTransformerRegistry.findByName(name) ?? refuse(name),
+      findByName: (name: string) => registry.customTransformerRegistry.findByName(name) ?? refuse(name),
     },
   });
 }
@@ -31,7 +31,7 @@ function superjson(seen?: Seen): SuperJSON {
 function encode(root: unknown): string {
   const seen: Seen = new Map();
   let richValues = 0;
-  let needsMeta = false;
+  let needsMeta: true | undefined;
 
   const check = (value: unknown, depth: number): void => {
     const type = typeOf(value);
@@ -40,9 +40,11 @@ function encode(root: unknown): string {
       return;
     }
     const prototype = Object.getPrototypeOf(value) ?? Object.prototype;
-    const { name } = prototype.constructor;
-    const isBuiltIn = prototype === (globalThis[name as never] as typeof Object | undefined)?.prototype;
-    const custom = !isBuiltIn && registry().customTransformerRegistry.findApplicable(value);
+    // In plain data, "constructor" may be a key.
+    const maker = (type === "Object" ? prototype : value).constructor;
+    const { name } = maker;
+    const isBuiltIn = carried.test(name) && prototype === (globalThis[name as never] as typeof Object)?.prototype;
+    const custom = !isBuiltIn && registry.customTransformerRegistry.findApplicable(value);
     const richBefore = richValues;
     const checkAll = (values: unknown) => {
       // JSON leaves out a field that is undefined, which reads the same.
@@ -50,14 +52,14 @@ function encode(root: unknown): string {
         if (inner === undefined && type !== "Array") needsMeta = true;
         else check(inner, depth + 1);
     };
-    if (depth > 100) throw new Error("the value is circular");
+    if (depth > 100) throw Error("the value is circular");
     if (seen.has(value)) needsMeta = true;
     // Without `toJSON`, superjson would take apart the text that stands for a Map or an Error.
     seen.set(value, custom && { ...custom, serialize: () => ({ toJSON: () => custom.serialize(value) }) });
 
-    if (registry().classRegistry.getIdentifier(prototype.constructor)) {
-      const allowed = registry().classRegistry.getAllowedProps(prototype.constructor);
-      if (type !== "Object" && !(type === "Error" && allowed)) refuse(name);
+    if (registry.classRegistry.getIdentifier(maker)) {
+      const allowed = registry.classRegistry.getAllowedProps(maker);
+      if (type !== "Object" && (type !== "Error" || !allowed)) refuse(name);
       checkAll(allowed?.map((key) => (value as never)[key]) ?? value);
     } else if (custom) {
       check(custom.serialize(value), depth + 1);
@@ -68,7 +70,7 @@ function encode(root: unknown): string {
       // superjson does not look inside another realm's objects.
       if (!isBuiltIn && richValues > richBefore) refuse(name);
       return;
-    } else if (!isBuiltIn || !carried.test(name) || (type === "Date" && !(value as Date).toJSON())) refuse(name);
+    } else if (!isBuiltIn || (type === "Date" && !Number.isFinite(+(value as Date)))) refuse(name);
     else checkAll(/Map|Set/.test(type) ? [...(value as Set<unknown>)] : [(value as Error).cause]);
     richValues++;
   };

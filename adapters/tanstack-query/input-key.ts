@@ -1,11 +1,14 @@
 import { resolveLimits } from "../../src/core/index.ts";
-import { builtInOf, typeName, type Visit, walk } from "../../src/encodings/index.ts";
+import { builtInOf, registrationOf, typeName, type Visit, walk } from "../../src/encodings/index.ts";
 
 /** How an object is written: a name for its type, and the values that tell it from others of that type. */
 type Shape = { type: string; parts: unknown[]; isOrdered: boolean };
 
 /** The fields that an array or a Date has of its own travel with it, so they tell it from others too. */
 function shapeOf(value: object): Shape | undefined {
+  // Its fields may be private, or hold a cache.
+  const registration = registrationOf(value);
+  if (registration) return { type: JSON.stringify(registration.type), parts: [registration.form()], isOrdered: true };
   const shape = bareShapeOf(value);
   if (!shape || !/^(|Map|Set|Date|RegExp)$/.test(shape.type)) return shape;
   const fields = Object.entries(value).filter(([key]) => shape.type || !/^\d+$/.test(key));

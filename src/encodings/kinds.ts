@@ -17,6 +17,14 @@ export function isPlainObject(value: object): boolean {
   return prototype === Object.prototype || prototype === null || Object.hasOwn(prototype, "isPrototypeOf");
 }
 
+/** The name of the global class that a value arrives as, if it can travel. */
+export function classOf(value: object): string | undefined {
+  if (Array.isArray(value)) return "Array";
+  if (isPlainObject(value)) return "Object";
+  if (!ArrayBuffer.isView(value)) return builtInOf(value);
+  return /^(Big)?(Int|Uint|Float(?!16)).+/.exec((value as Uint8Array)[Symbol.toStringTag])?.[0];
+}
+
 /** Whether an array without holes has named fields too. `Object.keys` would make a string of each index. */
 export function hasFields(array: readonly unknown[]): boolean {
   return Object.values(array).length > array.length;

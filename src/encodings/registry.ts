@@ -1,6 +1,7 @@
 import { SuperJSON } from "superjson";
+import { linkRegistry } from "./registered.ts";
 
 /** What `SuperJSON.registerClass` and `registerCustom` write to. superjson has no public way to read it. */
-export function registry(): SuperJSON {
-  return (SuperJSON as unknown as { defaultInstance: SuperJSON }).defaultInstance;
-}
+export const registry: SuperJSON = /* @__PURE__ */ linkRegistry(
+  (SuperJSON as unknown as { defaultInstance: SuperJSON }).defaultInstance,
+);

@@ -3,7 +3,9 @@
 import { isBytes } from "../bytes/index.ts";
 import { DispatchError, HeaderMap, type Limits, Sink } from "../core/index.ts";
 import { isBinary } from "./files.ts";
-import { builtInOf, hasFields, hasSymbolKey, isPlainObject } from "./kinds.ts";
+import { classOf, hasFields, hasSymbolKey } from "./kinds.ts";
+import { type Registration, registrationOf } from "./registered.ts";
+import { checkedForm } from "./stand-ins.ts";
 import { maxBigIntDigits } from "./superjson-meta.ts";
 import { typeName, type Visit, walk } from "./walk.ts";
 
@@ -14,14 +16,6 @@ export type FieldsByPart = Record<number, Fields>;
 
 /** Not an identifier, so that it is no field of another error. */
 const dispatchErrorMark = "@DispatchError";
-
-/** The name of the global class that a value arrives as, if it can travel. */
-function classOf(value: object): string | undefined {
-  if (Array.isArray(value)) return "Array";
-  if (isPlainObject(value)) return "Object";
-  if (!ArrayBuffer.isView(value)) return builtInOf(value);
-  return /^(Big)?(Int|Uint|Float(?!16)).+/.exec((value as Uint8Array)[Symbol.toStringTag])?.[0];
-}
 
 function globalClass(name: string): new (from?: unknown) => object {
   return globalThis[name as never];
@@ -67,8 +61,14 @@ export function checkRich(root: unknown, limits: Limits, maxValues?: number): bo
     if (typeof value === "bigint" && value.toString(16).length > maxBigIntDigits * 0.83)
       return `a BigInt of more than about ${maxBigIntDigits} digits`;
     if (typeof value !== "object" || value === null) return undefined;
+    const registration = registrationOf(value);
+    if (registration) {
+      isReady = false;
+      return visit(checkedForm(value, registration, limits));
+    }
     const name = classOf(value);
-    if (!name) return `${typeName(value)}, which would arrive as something else; send a plain object`;
+    if (!name)
+      return `${typeName(value)}, which would arrive as something else; send a plain object, or register the class with superjson`;
     if (name === "Array" && hasHoles(value as unknown[])) return "a sparse array, which cannot be sent";
     if (name === "Date" && Number.isNaN((value as Date).getTime())) return "an invalid Date, which cannot be sent";
     const prototype = globalClass(name)?.prototype ?? {};
@@ -92,14 +92,21 @@ function partsOf(root: unknown, limits: Limits): object[] {
   const parts: object[] = [];
   walk(root, limits, (value) => {
     if (typeof value !== "object" || value === null) return undefined;
-    parts.push(value);
-    return contentsOf(value);
+    const registration = registrationOf(value);
+    // As the receiver will have it: a stand-in.
+    const part = registration ? (registration.type[0] === "class" ? (registration.form() as object) : {}) : value;
+    parts.push(part);
+    return contentsOf(part);
   });
   return parts;
 }
 
 /** A copy of a checked value that superjson can take, and the fields that the copy lacks. Shared parts stay shared. */
-export function takeApart(root: unknown, limits: Limits): [copy: unknown, fields: FieldsByPart | undefined] {
+export function takeApart(
+  root: unknown,
+  limits: Limits,
+  standIn: (type: Registration["type"], form: unknown) => object,
+): [copy: unknown, fields: FieldsByPart | undefined] {
   const copies = new Map<unknown, unknown>();
   const copy = (value: unknown): unknown => {
     if (typeof value !== "object" || value === null) return value;
@@ -107,6 +114,8 @@ export function takeApart(root: unknown, limits: Limits): [copy: unknown, fields
     return copies.get(value);
   };
   const rebuild = (value: object, name: string): unknown => {
+    const { type, form } = registrationOf(value) ?? {};
+    if (type && form) return standIn(type, type[0] === "class" ? copy(form()) : form());
     if (name === "Object") return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, copy(inner)]));
     if (name === "Array") return Array.from(value as unknown[], copy);
     if (name === "Set") return new Set(Array.from(value as Set<unknown>, copy));
@@ -126,6 +135,14 @@ export function takeApart(root: unknown, limits: Limits): [copy: unknown, fields
   return [copy(root), byPart];
 }
 
+/** The fields that `putBack` gave to each part. */
+const given = new WeakMap<object, string[]>();
+
+/** The members of a decoded object. Listing those of bytes would list every byte. */
+export function membersOf(value: object): string[] {
+  return ArrayBuffer.isView(value) ? (given.get(value) ?? []) : Object.getOwnPropertyNames(value);
+}
+
 /** Puts back the fields that `takeApart` took. They come from another program, so none may replace or hide a member. */
 export function putBack(root: unknown, byPart: FieldsByPart, limits: Limits): void {
   const parts = partsOf(root, limits);
@@ -133,6 +150,10 @@ export function putBack(root: unknown, byPart: FieldsByPart, limits: Limits): vo
     const part = parts[Number(number)];
     if (!part || classOf(Object(fields)) !== "Object") throw new Error("it has fields that fit no part of the value");
     if (dispatchErrorMark in fields && part instanceof Error) becomeDispatchError(part, fields);
+    given.set(
+      part,
+      Object.keys(fields).filter((key) => !(key in part)),
+    );
     for (const [key, value] of Object.entries(fields)) {
       if (Array.isArray(part) && /^\d+$/.test(key)) throw new Error("it has a field that is an index");
       if (!(key in part) && key !== dispatchErrorMark) Reflect.set(part, key, value);

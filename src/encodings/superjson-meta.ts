@@ -2,6 +2,7 @@
 // Set for every path. So each annotation is checked against the JSON that it describes before superjson sees it.
 import type { SuperJSONResult } from "superjson";
 import { isText } from "../core/index.ts";
+import type { Registration } from "./registered.ts";
 
 type Meta = NonNullable<SuperJSONResult["meta"]>;
 
@@ -16,7 +17,8 @@ const isRecord = (value: unknown): value is Record<string, unknown> =>
 
 function fits(type: unknown, value: unknown): boolean {
   if (Array.isArray(type)) {
-    if (type[0] === "custom") return type[1] === "file" && isRecord(value);
+    if (type[0] === "class" || type[0] === "custom")
+      return isText(type[1]) && (isRecord(value) || (type[0] === "custom" && type[1] !== "file"));
     return (
       type[0] === "typed-array" &&
       /^\w+Array$/.test(type[1]) &&
@@ -53,10 +55,20 @@ function segmentsOf(path: string): string[] {
   return segments;
 }
 
-/** The metadata that is safe to apply to `json`. It throws if there is anything that superjson would not write. */
-export function checkMeta(json: unknown, meta: unknown): Meta {
+/** Whether an annotation's type is one that an application registers. */
+export function isRegistered(type: unknown): type is Registration["type"] {
+  return Array.isArray(type) && (type[0] === "class" || (type[0] === "custom" && type[1] !== "file"));
+}
+
+/**
+ * The metadata that is safe to apply to `json`. It throws if there is anything that superjson would not write.
+ * Each registered type becomes the custom type that `rename` gives.
+ */
+export function checkMeta(json: unknown, meta: unknown, rename: (type: Registration["type"]) => string): Meta {
   if (!isRecord(meta)) throw new Error("its metadata is not an object");
   const converted = new Set<unknown>();
+  /** What a custom type was written as is not in the value that references are applied to. */
+  const forms = new Set<unknown>();
   let largestCollection = 0;
 
   const follow = (from: unknown, segments: string[], barred?: Set<unknown>): unknown =>
@@ -76,6 +88,8 @@ export function checkMeta(json: unknown, meta: unknown): Meta {
     if (!Array.isArray(annotation) || converted.has(node) || !fits(annotation[0], node)) {
       throw new Error("its metadata has an annotation that does not fit the value");
     }
+    if (annotation[0][0] === "custom") forms.add(node);
+    if (isRegistered(annotation[0])) annotation[0] = ["custom", rename(annotation[0])];
     if (annotation[1] !== undefined) checkChildren(node, annotation[1]);
     if (typeof node === "object" && node !== null) converted.add(node);
     if (Array.isArray(node)) largestCollection = Math.max(largestCollection, node.length);
@@ -90,9 +104,11 @@ export function checkMeta(json: unknown, meta: unknown): Meta {
   let steps = 0;
   for (const [source, copies] of Object.entries(shared)) {
     if (!Array.isArray(copies) || !copies.every(isText)) throw new Error("its metadata has a malformed reference");
+    const isNull = follow(json, segmentsOf(source)) === null;
     for (const path of [source, ...copies]) {
       const segments = segmentsOf(path);
-      if (follow(json, segments) === null) throw new Error("it has a circular reference");
+      // A custom type may be written as null, but then it is so in each place.
+      if (follow(json, segments, forms) === null && !isNull) throw new Error("it has a circular reference");
       steps += segments.length;
     }
   }

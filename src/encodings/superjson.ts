@@ -13,8 +13,10 @@ import { isDeeperThan, nestsDeeperThan, tooDeep } from "./depth.ts";
 import type { Encoding } from "./encoding.ts";
 import { attach, type Binary, type FileReference, isBinary, restore } from "./files.ts";
 import { hasFields, hasSymbolKey, isPlainObject } from "./kinds.ts";
-import { checkRich, type FieldsByPart, putBack, takeApart } from "./rich-values.ts";
-import { checkMeta } from "./superjson-meta.ts";
+import { type Registration, registrationOf } from "./registered.ts";
+import { checkRich, type FieldsByPart, membersOf, putBack, takeApart } from "./rich-values.ts";
+import { revive, standIn, teach } from "./stand-ins.ts";
+import { checkMeta, isRegistered } from "./superjson-meta.ts";
 
 const contentType = "application/superjson";
 
@@ -63,7 +65,7 @@ function isPlain(value: unknown, depth: number, seen?: Set<unknown>): boolean {
       if (typeof inner === "object") seen ??= new Set();
       if (typeof inner !== "string" && !isPlain(inner, depth - 1, seen)) return false;
     }
-    return !hasFields(value) && !hasSymbolKey(value);
+    return !hasFields(value) && !hasSymbolKey(value) && (value.constructor === Array || !registrationOf(value));
   }
   if (!isPlainObject(value) || hasSymbolKey(value)) return false;
   // Two loops, since `Object.values` would cost more than the rest of this.
@@ -79,17 +81,31 @@ function isPlain(value: unknown, depth: number, seen?: Set<unknown>): boolean {
 
 function pack(value: unknown, limits: Limits): Envelope {
   if (checkRich(value, limits)) return superjson().serialize(value);
-  const [copy, fields] = takeApart(value, limits);
-  return { ...superjson().serialize(copy), ...(fields && { fields: pack(fields, limits) }) };
+  const [copy, fields] = takeApart(value, limits, (type, form) => {
+    teach(superjson(), type);
+    return standIn(type, form);
+  });
+  const envelope: Envelope = superjson().serialize(copy);
+  // A stand-in's type is named by the annotation that it should have.
+  if (envelope.meta?.values)
+    envelope.meta.values = JSON.parse(JSON.stringify(envelope.meta.values), (_, type) =>
+      isRegistered(type) ? JSON.parse(type[1]) : type,
+    );
+  if (fields) envelope.fields = pack(fields, limits);
+  return envelope;
 }
 
-function unpack({ json, meta, fields }: Envelope, limits: Limits): unknown {
+function unpack(
+  { json, meta, fields }: Envelope,
+  limits: Limits,
+  rename: (type: Registration["type"]) => string,
+): unknown {
   const apply = (value: unknown, meta: object): unknown =>
     superjson().deserialize({ json: value, meta: { ...meta, v: 1 } } as SuperJSONResult, { inPlace: true });
-  const { values, referentialEqualities } = meta === undefined ? ({} as never) : checkMeta(json, meta);
+  const { values, referentialEqualities } = meta === undefined ? ({} as never) : checkMeta(json, meta, rename);
   const value = apply(json, { values });
   // Before shared parts are joined, while the value is still no larger than its text.
-  if (fields) putBack(value, unpack(fields, limits) as FieldsByPart, limits);
+  if (fields) putBack(value, unpack(fields, limits, rename) as FieldsByPart, limits);
   return referentialEqualities ? apply(value, { referentialEqualities }) : value;
 }
 
@@ -119,10 +135,14 @@ function decode(body: Sink, limits: Limits): unknown {
   if (envelope?.json === undefined)
     throw new DispatchError("invalid-argument", 'the body is not superjson: it has no "json" field');
   let value: unknown = envelope.json;
+  let hasStandIns = false;
   if (envelope.meta !== undefined || envelope.fields) {
     try {
       files = parts ?? [...(body.files ?? [])];
-      value = unpack(envelope, limits);
+      value = unpack(envelope, limits, (type) => {
+        hasStandIns = true;
+        return teach(superjson(), type);
+      });
     } catch (error) {
       throw toDispatchError(error, "invalid-argument", "the body is not valid superjson");
     } finally {
@@ -132,7 +152,7 @@ function decode(body: Sink, limits: Limits): unknown {
   }
   // References can build a cycle, or a value far larger than the text.
   if (mayBeTooDeep || envelope.meta?.referentialEqualities || envelope.fields) checkRich(value, limits, text.length);
-  return value;
+  return hasStandIns ? revive(value, membersOf) : value;
 }
 
 /** JSON with Date, Map, Set, BigInt and the rest of superjson's types. Binary values travel beside the text. */

@@ -1,4 +1,5 @@
 // Makes a write to a state that will never be stored throw. JavaScript has no way to freeze bytes.
+import { registrationOf } from "../encodings/index.ts";
 
 const writers = /^(add|clear|delete|set.*|getOrInsert.*)$/;
 
@@ -8,11 +9,12 @@ export function refuse(): never {
   );
 }
 
-/** Every object in a value, each once. */
+/** Every object in a value, each once. One of a registered type is left out: it may keep a cache, or be shared. */
 export function objectsIn(value: unknown): Set<object> {
   const objects = new Set<object>();
   const add = (inner: unknown): void => {
-    if (typeof inner === "object" && inner !== null && !ArrayBuffer.isView(inner)) objects.add(inner);
+    if (typeof inner === "object" && inner !== null && !ArrayBuffer.isView(inner) && !registrationOf(inner))
+      objects.add(inner);
   };
   add(value);
   for (const object of objects) {

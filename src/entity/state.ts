@@ -1,6 +1,6 @@
 import { isBytes } from "../bytes/index.ts";
 import { type Context, checkBodySize, DispatchError, type Limits, markOutage, messageOf, Sink } from "../core/index.ts";
-import { type EncodingInfo, superjsonEncoding } from "../encodings/index.ts";
+import { type EncodingInfo, superjsonEncoding, UnreadableType } from "../encodings/index.ts";
 import type { GivenBy, Guard, Guarding } from "../service/index.ts";
 import { type EntityKey, nameOf } from "../store/index.ts";
 import { damaged, isStateHead, readRecord, writeRecord } from "./records.ts";
@@ -47,6 +47,11 @@ export class StateCodec {
     try {
       stored = superjsonEncoding.decode(new Sink(body), this.#info);
     } catch (cause) {
+      if (cause instanceof UnreadableType) {
+        const message = `cannot open the state of ${nameOf(key)}: ${cause.message}`;
+        // A missing registration stops every address until the next deployment.
+        throw markOutage(new DispatchError("failed-precondition", message, { cause }), cause.cause === undefined);
+      }
       throw cause instanceof DispatchError && cause.code === "resource-exhausted" ? cause : damaged(nameOf(key), cause);
     }
     if (head.version === this.#version) return { state: stored };

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { SuperJSON } from "superjson";
 import { errorDetail, findDetails, writeStatus } from "../../../adapters/protobuf/details.ts";
 import { methodEncoding } from "../../../adapters/protobuf/encoding.ts";
 import { snappy } from "../../../adapters/snappy/index.ts";
@@ -15,11 +16,31 @@ import { assertOwnPrototypes, assertText, bytesOf, limits, mustWork, text } from
 
 const info = { procedure: "p", part: "output", limits } as const;
 const part = { n: 1n };
+
+class Tally {
+  parts = [part, new Date(0)];
+}
+class Count extends Map {}
+SuperJSON.registerClass(Tally, "Tally");
+SuperJSON.registerCustom<Count, string>(
+  {
+    isApplicable: (value) => value instanceof Count,
+    serialize: (count) => count.get("n"),
+    deserialize(text) {
+      if (typeof text !== "string") throw new Error("a count is text");
+      return new Count([["n", text]]);
+    },
+  },
+  "Count",
+);
+const count = new Count([["n", "1"]]);
+
 const richValues = [
   { at: new Date(0), "a.b": [undefined, Number.NaN, -0], pattern: /a\/b/gu, url: new URL("https://a.invalid/") },
   new Map([[part, new Set([part, [part]])]]),
   { error: new Error("no", { cause: part }), numbers: Float64Array.of(1, Infinity), again: part },
   [Uint8Array.of(1, 2), new ArrayBuffer(1), new File(["a"], "a.txt", { lastModified: 1 })],
+  { tally: new Tally(), counts: new Set([count]), count, part, list: Object.assign([1], { count }) },
 ];
 const richBodies = richValues.map((value) => superjsonEncoding.encode(value, info));
 
