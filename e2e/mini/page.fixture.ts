@@ -1,0 +1,3 @@
+import { client, jsonClient } from "isodispatch/mini";
+
+Object.assign(globalThis, { client, jsonClient });
