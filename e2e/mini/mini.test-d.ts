@@ -19,6 +19,7 @@ if (plain.order.isError(error, "soldOut")) expectTypeOf(error.data.until).toEqua
 
 expectTypeOf(queries("counter", rooms)("a").add.mutationOptions().mutationFn).returns.resolves.toEqualTypeOf<number>();
 expectTypeOf(queries("suite", api).big.queryOptions(1).queryFn).returns.resolves.toEqualTypeOf<string>();
+expectTypeOf(queries("suite", api).count.streamedOptions(1).queryFn).returns.resolves.toEqualTypeOf<number[]>();
 
 // @ts-expect-error: the argument has another type
 api.big("1");

@@ -207,6 +207,7 @@ describe.each([
     await cache.getMutationCache().build(cache, rooms(one).add.mutationOptions()).execute(2);
     expect((await cache.fetchQuery(rooms(one).read.queryOptions())).total).toBe(2);
     expect(await cache.fetchQuery(queries("suite", suiteAt()).echo.queryOptions("a"))).toBe("a");
+    expect(await cache.fetchQuery(queries("suite", suiteAt()).count.streamedOptions(2))).toEqual([1, 2]);
     cache.clear();
   });
 });
