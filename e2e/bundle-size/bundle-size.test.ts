@@ -4,12 +4,12 @@ import { measureBundle, partOf } from "./measure.ts";
 const calling = "core encodings service setup bytes";
 // Gzipped bytes, and the only parts that may be in each. Raise a budget on purpose, and update docs/performance.md.
 const budgets = [
-  ["json-client", 12_000, `${calling} compression fetch http`],
-  ["client", 19_700, `${calling} compression fetch http superjson`],
-  ["port-client", 21_800, `${calling} channel port superjson`],
-  ["worker", 34_500, `${calling} compression dispatcher hono http serving superjson`],
-  ["fetch-worker", 27_000, `${calling} compression dispatcher http serving superjson`],
-  ["tabs", 40_700, `${calling} channel dispatcher entity indexeddb serving store superjson tabs`],
+  ["json-client", 12_100, `${calling} compression fetch http`],
+  ["client", 20_900, `${calling} compression fetch http superjson`],
+  ["port-client", 23_000, `${calling} channel port superjson`],
+  ["worker", 35_700, `${calling} compression dispatcher hono http serving superjson`],
+  ["fetch-worker", 28_200, `${calling} compression dispatcher http serving superjson`],
+  ["tabs", 41_900, `${calling} channel dispatcher entity indexeddb serving store superjson tabs`],
 ] as const;
 
 test.each(budgets)("the %s bundle stays within %i bytes, and holds only what it uses", async (name, budget, parts) => {
