@@ -10,7 +10,17 @@ import { root } from "../harness/bundle.ts";
 import { greeter } from "./given.ts";
 import { anchorsOf, examplesOf, linksOf, pages } from "./pages.ts";
 
-const examples = pages.flatMap(examplesOf);
+const examples = pages.flatMap(examplesOf).filter(({ file }) => !file);
+/** `npm run check:frameworks` type-checks and runs these, with their own dependencies. */
+const recipes = pages.flatMap(examplesOf).filter(({ file }) => file);
+
+test("every recipe is a file of a tested application", () => {
+  expect(recipes).not.toEqual([]);
+  for (const { page, line, code, file } of recipes) {
+    const name = file.match(/^e2e\/frameworks\/\w+\/(.+)/)?.[1];
+    expect(code, `${page}:${line}`).toBe(`// ${name}\n${readFileSync(join(root, file), "utf8")}`);
+  }
+});
 
 // Each page is a folder. An example that starts with `// name.ts` has that name there, so the page's others can import
 // it. Any other name that it does not define or import must be declared in given.ts.
@@ -55,7 +65,7 @@ test("every TypeScript example type-checks against the built package", () => {
   expect(tsc.stdout.replace(/^[^(\s]+/gm, (file) => places.get(file) ?? file) + tsc.stderr).toBe("");
   expect(tsc.status).toBe(0);
   const fences = pages.flatMap((page) => readFileSync(join(root, page), "utf8").match(/```(ts|typescript)/g) ?? []);
-  expect(places.size).toBe(fences.length);
+  expect(places.size + recipes.length).toBe(fences.length);
 });
 
 test("every YAML example loads, with no warning", async () => {

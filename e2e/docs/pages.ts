@@ -10,9 +10,11 @@ export interface Example {
   code: string;
   /** The names in a `<!-- given: a, b -->` comment above it. */
   given: string[];
+  /** The path in a `<!-- file: path -->` comment above it: the example is that file, below a line that names it. */
+  file: string | undefined;
 }
 
-const fence = /^(?: *<!-- given: ([^\n]*?) -->\n+)?( *)```(\w*)[^\n]*\n(.*?)^\2```$/dgms;
+const fence = /^(?: *<!-- (given|file): ([^\n]*?) -->\n+)?( *)```(\w*)[^\n]*\n(.*?)^\3```$/dgms;
 
 /** Relative to the repository. */
 export const pages: string[] = globSync(["README.md", "docs/**/*.md", "demo/*.md"], { cwd: root });
@@ -24,10 +26,11 @@ export function examplesOf(page: string): Example[] {
   const text = read(page);
   return Array.from(text.matchAll(fence), (match) => ({
     page,
-    line: text.slice(0, match.indices[4][0]).split("\n").length,
-    language: match[3],
-    code: match[4],
-    given: match[1]?.split(/, */) ?? [],
+    line: text.slice(0, match.indices[5][0]).split("\n").length,
+    language: match[4],
+    code: match[5],
+    given: match[1] === "given" ? match[2].split(/, */) : [],
+    file: match[1] === "file" ? match[2] : undefined,
   }));
 }
 
