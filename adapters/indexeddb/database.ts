@@ -114,8 +114,11 @@ export class Database {
       const { name } = Object(cause) as Partial<DOMException>;
       // The connection may be what is broken.
       if (name !== "ConstraintError" && name !== "QuotaExceededError") this.#drop(connection);
-      // It was closed, and this tab has not been told yet.
-      if (name === "InvalidStateError" && mayReopen) return this.#run(stores, mode, issue, false);
+      // It was closed and this tab has not been told yet, or a clearing that was under way aborted its opening.
+      if (mayReopen && (name === "InvalidStateError" || name === "AbortError" || name === "UnknownError")) {
+        if (mode === "readwrite") this.takenAt = Date.now();
+        return this.#run(stores, mode, issue, false);
+      }
       throw this.#explain(cause);
     }
   }

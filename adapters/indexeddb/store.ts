@@ -75,7 +75,8 @@ export function indexedDbStore(name: string, options: IndexedDbOptions = {}): En
     async commit({ entity, address }, { revision, state, call, expires, loadedAt, fence }) {
       const now = Date.now();
       // A state that was loaded before the site's data was cleared must not come back.
-      if (now - loadedAt > guardTime || loadedAt < database.takenAt) return "conflict";
+      let isStale = loadedAt < database.takenAt;
+      if (isStale || now - loadedAt > guardTime) return "conflict";
       const row: LogRow = {
         call: call && [entity, address, call.id],
         record: call?.record,
@@ -84,6 +85,9 @@ export function indexedDbStore(name: string, options: IndexedDbOptions = {}): En
       let fenceCheck: IDBRequest | undefined;
       try {
         await database.write(["states", "log", "fences"], (transaction) => {
+          // The write itself may be what finds that out.
+          isStale = loadedAt < database.takenAt;
+          if (isStale) return;
           if (fence) {
             fenceCheck = transaction.objectStore("fences").add(true, fence as Fence);
             transaction.objectStore("fences").delete(fence as Fence);
@@ -100,7 +104,7 @@ export function indexedDbStore(name: string, options: IndexedDbOptions = {}): En
         // Also after a failure, since this may be what makes room. If it fails, a later one does its work.
         if (commits++ % pruneEvery === 0) prune().catch(() => {});
       }
-      return "committed";
+      return isStale ? "conflict" : "committed";
     },
 
     async fence(group): Promise<Fence> {

@@ -85,15 +85,22 @@ describe.skipIf(lacksChromium)("when the site's data is cleared", () => {
     await tab.status().toEqual(empty);
   });
 
-  test("a method that is running does not bring the old state back", async () => {
+  test.each([true, false])("a method that is running does not bring the old state back (told: %s)", async (isTold) => {
     const tab = await (await startSite()).openTab();
-    const outcomes = await tab.evaluate(async () => {
+    const outcomes = await tab.evaluate(async (isTold) => {
+      // The event may come after the method has ended.
+      if (!isTold) Object.defineProperty(IDBDatabase.prototype, "onclose", { set() {} });
       const add = async (clears, ctx) => [clears && (await fetch("/clear")), ++ctx.state.n][1];
       const services = [entity("c", { state: () => ({ n: 0 }) }, { add })];
       const api = client("c", new Dispatcher({ name: "page", services, store: indexedDbStore("app") }))("a");
-      return [await api.add(false), await api.add(true).catch(({ code }) => code), await api.add(false)];
-    });
-    expect(outcomes).toEqual([1, "aborted", 1]);
+      globalThis.addOne = () => api.add(false).catch(({ code }) => code);
+      return [await api.add(false), await api.add(true).catch(({ code }) => code)];
+    }, isTold);
+    // Chromium may still be clearing when the fetch resolves, and fails what is under way then.
+    expect(outcomes).toEqual([1, expect.stringMatching(/^(aborted|unavailable)$/)]);
+    let total: unknown;
+    await expect.poll(async () => (total = await tab.evaluate(() => addOne()))).toBeTypeOf("number");
+    expect(total).toBe(1);
   });
 });
 
