@@ -2,4 +2,12 @@
 export { DispatchError } from "../../src/core/index.ts";
 export { jsonClient } from "./json.ts";
 export { client } from "./superjson.ts";
-export type { MiniCallOptions, MiniClient, MiniJsonClient, MiniOptions, MiniStreamOptions } from "./types.ts";
+export type {
+  MiniCallOptions,
+  MiniClient,
+  MiniJsonClient,
+  MiniMethod,
+  MiniOptions,
+  MiniStreamMethod,
+  MiniStreamOptions,
+} from "./types.ts";

@@ -26,7 +26,7 @@ type Arguments<Input, Options> = undefined extends Input
   ? [input?: Input, options?: Options]
   : [input: Input, options?: Options];
 
-interface MiniStreamMethod<Input, Item, Errors> {
+export interface MiniStreamMethod<Input, Item, Errors> {
   stream(...args: Arguments<Input, MiniStreamOptions>): Stream<Item>;
   /** Tells whether `error` is the declared error `name`, and types its `data`. */
   isError<Name extends keyof Errors & string>(
@@ -35,7 +35,7 @@ interface MiniStreamMethod<Input, Item, Errors> {
   ): error is DispatchError<Errors[Name]> & { reason: Name };
 }
 
-interface MiniMethod<Input, Output, Errors> extends MiniStreamMethod<Input, Output, Errors> {
+export interface MiniMethod<Input, Output, Errors> extends MiniStreamMethod<Input, Output, Errors> {
   (...args: Arguments<Input, MiniCallOptions>): Promise<Output>;
   /** Resolves on receipt, without waiting for the handler. */
   send(...args: Arguments<Input, MiniCallOptions>): Promise<void>;

@@ -33,21 +33,22 @@ type ErrorTaker<Before extends unknown[], Result> = {
 };
 
 /** Never set. These give a query or a mutation the type of its error. */
-interface TypedError {
+type TypedError = {
   throwOnError?: ErrorTaker<[], boolean>;
   retryDelay?: ErrorTaker<[failureCount: number], number>;
-}
+};
 
-interface Options<Key, Fetch> extends TypedError {
+// Aliases and not interfaces, so that a user's declarations can spell them out.
+type Options<Key, Fetch> = TypedError & {
   queryKey: Key;
   queryFn: Fetch;
-}
+};
 
-interface Paging<Page, PageParam> {
+type Paging<Page, PageParam> = {
   initialPageParam: PageParam;
   getNextPageParam: GetNextPageParamFunction<PageParam, Page>;
   getPreviousPageParam?: GetPreviousPageParamFunction<PageParam, Page>;
-}
+};
 
 type InfiniteOptions<Page, PageParam, Skip> = Paging<Page, PageParam> &
   Options<
