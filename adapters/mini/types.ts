@@ -26,6 +26,7 @@ type Arguments<Input, Options> = undefined extends Input
   ? [input?: Input, options?: Options]
   : [input: Input, options?: Options];
 
+/** Calls a procedure that streams its result. */
 export interface MiniStreamMethod<Input, Item, Errors> {
   stream(...args: Arguments<Input, MiniStreamOptions>): Stream<Item>;
   /** Tells whether `error` is the declared error `name`, and types its `data`. */
@@ -35,6 +36,7 @@ export interface MiniStreamMethod<Input, Item, Errors> {
   ): error is DispatchError<Errors[Name]> & { reason: Name };
 }
 
+/** Calls a procedure that has one result. */
 export interface MiniMethod<Input, Output, Errors> extends MiniStreamMethod<Input, Output, Errors> {
   (...args: Arguments<Input, MiniCallOptions>): Promise<Output>;
   /** Resolves on receipt, without waiting for the handler. */
