@@ -105,7 +105,10 @@ type InputOf<Params extends unknown[]> = Params extends []
     ? undefined
     : Params[0];
 
-type MethodOf<F, Json> = F extends (...args: infer Params) => infer Result
+// A `procedure` always has an input, so it needs no tuple of its parameters, which is slow to check.
+type MethodOf<F, Json> = F extends { options: object; (input: infer Input, ctx: never): infer Result }
+  ? MethodFor<[Input] extends [never] ? undefined : Input, Awaited<Result>, ErrorsOf<F, Json>, Json>
+  : F extends (...args: infer Params) => infer Result
   ? MethodFor<InputOf<Params>, Awaited<Result>, ErrorsOf<F, Json>, Json>
   : never;
 // Most results lack the key, which is far quicker to see than that they lack an iterator's shape.
