@@ -19,16 +19,19 @@ const services = (service: (s: number, procedures: string) => string, procedure:
 const calls = (callee: (s: number, p: number) => string) =>
   each(50, (s) => each(20, (p) => `(await ${callee(s, p)}({ id: "", n${s}_${p}: 1 })).r${s}_${p} satisfies number;`));
 
-const programs = {
+/** Both guards are shared by all procedures, or each procedure names the second itself. */
+const programs = (isShared: boolean) => ({
   tRPC: `import { createTRPCClient } from "@trpc/client";
     import { initTRPC } from "@trpc/server";
     const t = initTRPC.context<{ token: string }>().create();
-    const guarded = t.procedure
-      .use(async ({ ctx, next }) => next({ ctx: { user: { id: ctx.token } } }))
-      .use(({ ctx, next }) => next({ ctx: { team: ctx.user.id } }));
+    const signedIn = t.procedure.use(async ({ ctx, next }) => next({ ctx: { user: { id: ctx.token } } }));
+    const inTeam = initTRPC.context<{ user: { id: string } }>().create()
+      .middleware(({ ctx, next }) => next({ ctx: { team: ctx.user.id } }));
+    const shared = signedIn.use(inTeam);
     ${services(
       (s, procedures) => `const s${s} = t.router({ ${procedures} });`,
-      (s, p) => `guarded.input(${schema(s, p)}).mutation(({ input, ctx }) => ${result(s, p)})`,
+      (s, p) =>
+        `${isShared ? "shared" : "signedIn.use(inTeam)"}.input(${schema(s, p)}).mutation(({ input, ctx }) => ${result(s, p)})`,
     )}
     const router = t.router({ ${each(50, (s) => `s${s},`)} });
     const api = createTRPCClient<typeof router>({ links: [] });
@@ -38,21 +41,23 @@ const programs = {
     const signedIn = async (ctx: Context) => ({ user: { id: ctx.call.caller } });
     const inTeam = (ctx: Context & { user: { id: string } }) => ({ team: ctx.user.id });
     ${services(
-      (s, procedures) => `const s${s} = service("s${s}", { ${procedures} }, { use: [signedIn] });`,
-      (s, p) => `procedure({ input: ${schema(s, p)}, use: [inTeam] }, (input, ctx) => ${result(s, p)})`,
+      (s, procedures) =>
+        `const s${s} = service("s${s}", { ${procedures} }, { use: [signedIn${isShared ? ", inTeam" : ""}] });`,
+      (s, p) =>
+        `procedure({ input: ${schema(s, p)}${isShared ? "" : ", use: [inTeam]"} }, (input, ctx) => ${result(s, p)})`,
     )}
     const services = [${each(50, (s) => `s${s},`)}];
     const api = clients<typeof services>(dest);
     ${calls((s, p) => `api.s${s}.p${p}`)}`,
-};
+});
 
 export default async function types(): Promise<void> {
   // Inside this package, so that the programs find their packages.
   const folder = mkdtempSync(join(import.meta.dirname, ".types-"));
   const flags = ["--ignoreConfig", "--noEmit", "--strict", "--skipLibCheck", "--module", "nodenext"];
-  const check = (name: string) => {
+  const check = (name: string, isShared: boolean) => {
     const file = join(folder, `${name}.ts`);
-    writeFileSync(file, `import { z } from "zod";\n${programs[name]}`);
+    writeFileSync(file, `import { z } from "zod";\n${programs(isShared)[name]}`);
     return async () => {
       const start = performance.now();
       execFileSync(join(root, "node_modules/.bin/tsc"), [...flags, file], { stdio: "inherit" });
@@ -60,12 +65,10 @@ export default async function types(): Promise<void> {
     };
   };
   try {
-    await compare(
-      "Type-check of 1,000 guarded procedures",
-      "ms",
-      { tRPC: check("tRPC"), isodispatch: check("isodispatch") },
-      21,
-    );
+    for (const isShared of [true, false]) {
+      const title = `Type-check of 1,000 procedures, with ${isShared ? "two shared guards" : "one shared guard and one on each"}`;
+      await compare(title, "ms", { tRPC: check("tRPC", isShared), isodispatch: check("isodispatch", isShared) }, 21);
+    }
   } finally {
     rmSync(folder, { recursive: true });
   }

@@ -109,8 +109,8 @@ type InputOf<Params extends unknown[]> = Params extends []
 type MethodOf<F, Json> = F extends { options: object; (input: infer Input, ctx: never): infer Result }
   ? MethodFor<[Input] extends [never] ? undefined : Input, Awaited<Result>, ErrorsOf<F, Json>, Json>
   : F extends (...args: infer Params) => infer Result
-  ? MethodFor<InputOf<Params>, Awaited<Result>, ErrorsOf<F, Json>, Json>
-  : never;
+    ? MethodFor<InputOf<Params>, Awaited<Result>, ErrorsOf<F, Json>, Json>
+    : never;
 // Most results lack the key, which is far quicker to see than that they lack an iterator's shape.
 type MethodFor<Input, Output, Errors, Json> = typeof Symbol.asyncIterator extends keyof Output
   ? Iterated<Input, Output, Errors, Json>
