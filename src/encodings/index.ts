@@ -2,7 +2,7 @@
 export { nestsDeeperThan, tooDeep } from "./depth.ts";
 export type { Encoding, EncodingInfo } from "./encoding.ts";
 export { jsonEncoding } from "./json.ts";
-export { builtInOf } from "./kinds.ts";
+export { builtInOf, isPlainObject } from "./kinds.ts";
 export { rawEncoding } from "./raw.ts";
 export { registrationOf } from "./registered.ts";
 export { registry } from "./registry.ts";

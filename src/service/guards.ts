@@ -1,4 +1,5 @@
 import { andThen, Context, type Eventually, type Message, quote } from "../core/index.ts";
+import { isPlainObject } from "../encodings/index.ts";
 import { extend, type LinedServe, type Serve, scopeOf, waitingKey } from "../serving/index.ts";
 import { misuse } from "../setup/index.ts";
 import type { Guard } from "./guard-types.ts";
@@ -11,16 +12,10 @@ export function checkGuards(what: string, use: readonly Guard[] = []): readonly 
   throw misuse(`use of ${what} must be an array of functions`);
 }
 
-function isPlain(value: unknown): value is object {
-  return (
-    typeof value === "object" && !!value && !Object.getPrototypeOf(Object.getPrototypeOf(value) ?? Object.prototype)
-  );
-}
-
 function join(ctx: Context, given: unknown): void {
   if (given === undefined || given === ctx) return;
   // `false`, `null`, an error or a Response was probably meant to refuse, so it must not let the call through.
-  if (!isPlain(given))
+  if (typeof given !== "object" || !given || !isPlainObject(given))
     throw new TypeError(
       `a guard returned ${String(given)}; throw to refuse, and else return a plain object or nothing`,
     );
