@@ -95,11 +95,22 @@ export {
   ConcurrentDest,
   type ErrorHook,
   type Handler,
+  isFromOutbox,
   LockedDest,
   locked,
   type MatchMode,
   MuxAddressBook,
   MuxDest,
   type Serve,
+  trustAsOutbox,
 } from "./serving/index.ts";
-export type { EntityCommit, EntityKey, EntityStore, StoredEntity } from "./store/index.ts";
+export type {
+  EntityCommit,
+  EntityKey,
+  EntityStore,
+  OtherCommit,
+  RowChange,
+  RowRange,
+  StoredEntity,
+  StoredRow,
+} from "./store/index.ts";

@@ -30,6 +30,7 @@ import {
 import { type Client, type ClientOptions, client, type Route, type RouteSource } from "../service/index.ts";
 import {
   type AddressBook,
+  type Chores,
   callContext,
   type ErrorHook,
   runHandler,
@@ -96,8 +97,13 @@ export class Dispatcher implements Dest {
   declare readonly name: string;
   declare readonly limits: Limits;
   declare readonly store: EntityStore | undefined;
-  /** @internal For introspection. */
-  declare readonly parts: { inbounds: readonly Inbound[]; outbounds: Map<string, BoundSet>; work: Work };
+  /** @internal For introspection, and for the hosts of entities. */
+  declare readonly parts: {
+    inbounds: readonly Inbound[];
+    outbounds: Map<string, BoundSet>;
+    work: Work;
+    chores: Chores;
+  };
   readonly #router: Router;
   readonly #choose: ChooseRoute;
   readonly #addressBook: AddressBook | undefined;
@@ -125,7 +131,8 @@ export class Dispatcher implements Dest {
     this.#hasHooks = Boolean(middleware.inbound?.length || middleware.router?.length || options.router);
     this.#addressBook = options.addressBook;
     this.#work = new Work(options.onError);
-    this.parts = { inbounds, outbounds: new Map(), work: this.#work };
+    const chores: Chores = { all: [] };
+    this.parts = { inbounds, outbounds: new Map(), work: this.#work, chores };
     this.#outboundMiddleware = middleware.outbound ?? [];
 
     const chain = (kind: CallKind): Serve =>
@@ -146,11 +153,14 @@ export class Dispatcher implements Dest {
     }
     this.#lifecycle = new Lifecycle(
       {
-        transports: [...new Set([...inbounds, ...outbounds].flatMap((part) => part.transports ?? []))],
+        transports: [
+          ...new Set([...inbounds, ...outbounds].flatMap((part) => part.transports ?? [])),
+          { stop: () => this.store?.releaseResources?.() },
+        ],
         outbounds: [...outbounds],
         inbounds: inbounds.map((inbound) => ({ start: () => inbound.start(this), stop: (ctx) => inbound.stop(ctx) })),
       },
-      (ctx) => this.#work.drain(ctx),
+      (ctx) => Promise.all([this.#work.drain(ctx), ...chores.all.map((chore) => chore.stop(ctx))]),
       options.drainTimeout ?? 5000,
     );
     this.register(...(options.services ?? []));
@@ -168,7 +178,12 @@ export class Dispatcher implements Dest {
   /** Adds services after construction. */
   register(...services: RouteSource[]): this {
     this.#router.register(services.flatMap((service) => service.routes(this)));
+    this.#wakeChores();
     return this;
+  }
+
+  #wakeChores(): void {
+    if (this.state === "running") for (const chore of this.parts.chores.all) void chore.wake();
   }
 
   /** The routes of the registered services. */
@@ -177,8 +192,9 @@ export class Dispatcher implements Dest {
   }
 
   /** Starts transports, outbounds and inbounds, as far as `through`. If one fails, all that started is stopped. */
-  start({ through = "inbounds" }: { through?: Phase } = {}): Promise<void> {
-    return this.#lifecycle.start(through);
+  async start({ through = "inbounds" }: { through?: Phase } = {}): Promise<void> {
+    await this.#lifecycle.start(through);
+    this.#wakeChores();
   }
 
   /** Stops inbounds and drains, then stops outbounds and transports, as far as `through`. */

@@ -31,7 +31,7 @@ export class Lifecycle {
   /** False once the outbounds have been told to stop. */
   outboundsOpen = true;
   readonly #parts: Record<Phase, readonly Transport[]>;
-  readonly #drain: (ctx: Context) => Promise<void>;
+  readonly #drain: (ctx: Context) => Promise<unknown>;
   readonly #drainTimeout: number;
   readonly #starts = new Map<Phase, Promise<void>>();
   readonly #stops = new Map<Phase, Promise<unknown[]>>();
@@ -41,7 +41,7 @@ export class Lifecycle {
 
   constructor(
     parts: Record<Phase, readonly Transport[]>,
-    drain: (ctx: Context) => Promise<void>,
+    drain: (ctx: Context) => Promise<unknown>,
     drainTimeout: number,
   ) {
     this.#parts = parts;

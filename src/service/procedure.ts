@@ -18,6 +18,8 @@ export interface ProcedureOptions extends Omit<ProcedureTraits, "durable"> {
   readonly errors?: ErrorSchemas | undefined;
   /** Guards, which run after those of the service and before the argument is decoded. */
   readonly use?: readonly Guard[] | undefined;
+  /** It takes calls only from an entity's outbox. No guard and no `authorize` runs, so `ctx` lacks what they give. */
+  readonly internal?: boolean | undefined;
 }
 
 /** What the context of a procedure with declared errors can do. */
@@ -95,6 +97,7 @@ const optionNames = [
   "output",
   "errors",
   "use",
+  "internal",
   "idempotent",
   "readOnly",
   "oneway",

@@ -1,5 +1,5 @@
-import type { Dest, Limits } from "../core/index.ts";
-import type { Serve } from "../serving/index.ts";
+import type { Dest, Limits, Owner } from "../core/index.ts";
+import type { Chores, Serve } from "../serving/index.ts";
 import type { EntityStore } from "../store/index.ts";
 import type { ProcedureOptions } from "./procedure.ts";
 
@@ -21,6 +21,12 @@ export type Route = {
 export interface ServiceHost {
   readonly limits: Limits;
   readonly store?: EntityStore | undefined;
+  /** @internal */
+  readonly parts?: { readonly work: Owner; readonly chores: Chores };
+  /** @internal */
+  readonly state?: string;
+  /** @internal */
+  outbound?(key: string): Dest;
 }
 
 /** Anything that can be listed among a dispatcher's `services`. */

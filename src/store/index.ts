@@ -1,5 +1,6 @@
 // The contract of the places where entities keep their state.
 export { memoryStore } from "./memory-store.ts";
+export { compareKeys, SortedMap, sortable } from "./sorted-map.ts";
 export {
   askStore,
   type EntityCommit,
@@ -9,5 +10,9 @@ export {
   leadershipKey,
   nameOf,
   notCommitted,
+  type OtherCommit,
+  type RowChange,
+  type RowRange,
   type StoredEntity,
+  type StoredRow,
 } from "./store.ts";
