@@ -23,7 +23,7 @@ const expect = { poll: { timeout: 15_000 } };
 const quick = [
   "{bundle-size,docs,etp,fuzz,openapi,ordinary-js,tanstack-query,testing}/*",
   "behaviour/in-process",
-  "config/config",
+  "config/{config,store}",
   "guards/services",
   "formats/{entities,wire}",
   "http/{foreign-replies,headers,hono-middleware}",

@@ -3,6 +3,7 @@ import { type Middleware, resolveLimits } from "../core/index.ts";
 import { Dispatcher, type DispatcherOptions } from "../dispatcher/index.ts";
 import { type Logger, logCalls } from "../middleware/index.ts";
 import type { PeerChooser, PeerList, PeerUpdater } from "../peers/index.ts";
+import type { EntityStore } from "../store/index.ts";
 import { type FieldValues, field } from "./fields.ts";
 import { processEnv } from "./interpolate.ts";
 import { ConfigError, type ConfigIssue, formatIssue, suggest } from "./issues.ts";
@@ -10,6 +11,7 @@ import { jsonSchemaOf } from "./json-schema.ts";
 import { builtInMiddleware, logLevelsField } from "./middleware-specs.ts";
 import { ConfigNode, type Reading } from "./node.ts";
 import { builtInChoosers, builtInLists, builtInUpdaters } from "./peer-specs.ts";
+import { readStore } from "./read-store.ts";
 import { TransportReader } from "./read-transports.ts";
 import { buildSection, findSpec, namesOf, type Registry, readSection } from "./registry.ts";
 import { type ConfigSource, parseSource } from "./source.ts";
@@ -23,6 +25,8 @@ export interface ConfiguratorOptions {
   updaters?: readonly Spec<PeerUpdater>[] | undefined;
   choosers?: readonly Spec<PeerChooser>[] | undefined;
   middleware?: readonly Spec<Middleware>[] | undefined;
+  /** What `store` can name, such as `sqliteSpec()`. */
+  stores?: readonly Spec<EntityStore>[] | undefined;
   /** gzip is built in. */
   compressors?: readonly Compressor[] | undefined;
   /** Where `${NAME}` comes from: an object such as a Worker's `env`, or a function. By default, the process's variables. */
@@ -39,6 +43,8 @@ export interface ConfiguratorOptions {
 
 /** What code adds to a file. Its inbounds and middleware come after the file's; otherwise code wins. */
 export type LoadOptions = Partial<DispatcherOptions>;
+
+const furtherKeys = ["transports", "inbounds", "outbounds", "middleware", "store"] as const;
 
 function topFields() {
   const limit = field.number({ min: 1 });
@@ -79,6 +85,7 @@ export class Configurator {
       updaters: byName(builtInUpdaters(), options.updaters),
       choosers: byName(builtInChoosers(), options.choosers),
       middleware: byName(builtInMiddleware(), options.middleware),
+      stores: byName([], options.stores),
     };
   }
 
@@ -109,12 +116,9 @@ export class Configurator {
   }
 
   #read(root: ConfigNode, code: LoadOptions): DispatcherOptions {
-    const section = readSection(root, topFields(), ["transports", "inbounds", "outbounds", "middleware"]);
+    const section = readSection(root, topFields(), furtherKeys);
     const top: FieldValues<ReturnType<typeof topFields>> = section.config;
-    const nodes = section.nodes as Record<
-      "transports" | "inbounds" | "outbounds" | "middleware" | "name" | "logging" | "metrics",
-      ConfigNode
-    >;
+    const nodes = section.nodes as Record<(typeof furtherKeys)[number] | keyof typeof top, ConfigNode>;
     const isNameBad = Boolean(nodes.name.value) && top.name === undefined;
     const name = code.name || top.name?.trim() || "";
     if (!name && !isNameBad) nodes.name.error("is required, here or in code");
@@ -131,12 +135,14 @@ export class Configurator {
       metrics?.({ dispatcher: name, tagsBlocklist: top.metrics?.tagsBlocklist }),
     ].flatMap((observer) => observer ?? []);
     const directions = nodes.middleware.pick(["inbound", "outbound"]) as Record<"inbound" | "outbound", ConfigNode>;
+    const store = readStore(nodes.store, this.#registry.stores, kit);
 
     return {
       drainTimeout: top.drainTimeout,
       ...code,
       name,
       limits: kit.limits,
+      store: code.store ?? store,
       inbounds: [
         ...nodes.inbounds.entries().flatMap((node) => transports.inbound(node) ?? []),
         ...(code.inbounds ?? []),

@@ -52,13 +52,11 @@ export function jsonSchemaOf(registry: Registry, topFields: Fields): Schema {
     ...outboundReferences,
     ...Object.fromEntries(callKinds.map((kind) => [kind, reference("transport")])),
   });
-  const typedInbound = {
-    type: "object",
-    required: ["type"],
-    allOf: Object.entries(inbounds).map(([name, { schema }]) => ({
-      anyOf: [{ not: { properties: { type: { const: name } } } }, schema],
-    })),
-  };
+  const inboundTypes = Object.entries(inbounds).map(([name, { schema }]) => ({
+    anyOf: [{ not: { properties: { type: { const: name } } } }, schema],
+  }));
+  // An empty `allOf` is no valid schema.
+  const typedInbound = inboundTypes.length > 0 && { type: "object", required: ["type"], allOf: inboundTypes };
   return {
     $schema: "http://json-schema.org/draft-07/schema#",
     title: "isodispatch configuration",
@@ -70,6 +68,7 @@ export function jsonSchemaOf(registry: Registry, topFields: Fields): Schema {
       inbounds: { schema: { ...objectSchema(inbounds), additionalProperties: typedInbound } },
       outbounds: { schema: { type: ["object", "null"], additionalProperties: outboundSet } },
       middleware: { schema: objectSchema({ inbound: middleware, outbound: middleware }) },
+      store: { schema: { ...objectSchema(described(registry.stores, sectionSchema)), maxProperties: 1 } },
     }),
     patternProperties: { "^(\\$schema$|x-)": {} },
     definitions: {

@@ -1,5 +1,6 @@
 import type { Middleware } from "../core/index.ts";
 import type { PeerChooser, PeerList, PeerUpdater } from "../peers/index.ts";
+import type { EntityStore } from "../store/index.ts";
 import { type Field, type Fields, field, readFields } from "./fields.ts";
 import { type ConfigNode, findName } from "./node.ts";
 import type { Section, Spec, TransportSpec } from "./specs.ts";
@@ -11,6 +12,7 @@ export interface Registry {
   readonly updaters: readonly Spec<PeerUpdater>[];
   readonly choosers: readonly Spec<PeerChooser>[];
   readonly middleware: readonly Spec<Middleware>[];
+  readonly stores: readonly Spec<EntityStore>[];
 }
 
 export function namesOf(specs: readonly { name: string }[]): string[] {

@@ -37,7 +37,7 @@ export function section<F extends Fields, Result, K = Kit>(
   return { fields, build };
 }
 
-/** A named section: a peer list, an updater, a chooser or a middleware. */
+/** A named section: a peer list, an updater, a chooser, a middleware or a store. */
 export interface Spec<Result> extends Section<Result> {
   readonly name: string;
 }
