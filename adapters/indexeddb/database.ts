@@ -66,12 +66,13 @@ export class Database {
     this.era++;
   }
 
-  /** The results of the requests that `issue` makes. */
+  /** The results of the requests that `issue` makes. `isFirst`: its caller has read nothing that a clearing could outdate. */
   async read<const Requests extends readonly (IDBRequest | undefined)[]>(
     stores: string[],
     issue: (transaction: IDBTransaction) => Requests,
+    isFirst = false,
   ): Promise<Results<Requests>> {
-    const requests = await this.#run(stores, "readonly", issue);
+    const requests = await this.#run(stores, "readonly", issue, isFirst);
     const results = Promise.all(requests.map((request) => request && resultOf(request)));
     return results.catch((error) => Promise.reject(this.#explain(error))) as Promise<Results<Requests>>;
   }
@@ -89,6 +90,7 @@ export class Database {
     stores: string[],
     mode: IDBTransactionMode,
     issue: (transaction: IDBTransaction) => T,
+    isFirst = false,
     mayReopen = true,
   ): Promise<T> {
     this.#connection ??= this.#open();
@@ -116,8 +118,8 @@ export class Database {
       if (name !== "ConstraintError" && name !== "QuotaExceededError") this.#drop(connection);
       // It was closed and this tab has not been told yet, or a clearing that was under way aborted its opening.
       if (mayReopen && (name === "InvalidStateError" || name === "AbortError" || name === "UnknownError")) {
-        if (mode === "readwrite") this.takenAt = Date.now();
-        return this.#run(stores, mode, issue, false);
+        if (!isFirst) this.takenAt = Date.now();
+        return this.#run(stores, mode, issue, isFirst, false);
       }
       throw this.#explain(cause);
     }

@@ -1,18 +1,10 @@
 // A commit cannot read before it writes (see Database), so each of its conditions is an `add` that fails if the
 // key is taken: the next revision's row in the log, and the mark that a later leader leaves on a retired epoch.
 import type { EntityStore } from "../../src/store/index.ts";
+import { readRows } from "./collection-rows.ts";
+import { planCommit } from "./commit-plan.ts";
 import { Database, type IndexedDbOptions, KeyTaken } from "./database.ts";
-
-interface StateRow {
-  revision: number;
-  state: Uint8Array;
-}
-
-interface LogRow {
-  call: [entity: string, address: string, id: string] | undefined;
-  record: Uint8Array | undefined;
-  expires: number;
-}
+import { countOf, createStores, type LogRow, type StateRow, space, within } from "./layout.ts";
 
 type Fence = [group: string, epoch: number];
 
@@ -21,20 +13,11 @@ const guardTime = 3_600_000;
 const pruneEvery = 100;
 const retiredEpochsKept = 10_000;
 
-function create(database: IDBDatabase): void {
-  // [entity, address] to StateRow
-  database.createObjectStore("states");
-  // [entity, address, revision] to LogRow
-  const log = database.createObjectStore("log");
-  log.createIndex("call", "call");
-  log.createIndex("expires", "expires");
-  // [group] to the current epoch, and [group, epoch] for each retired one
-  database.createObjectStore("fences");
-}
-
 /** Keeps entities in the browser, in the database `isodispatch:<name>`. Call them through `tabs.leader`. */
 export function indexedDbStore(name: string, options: IndexedDbOptions = {}): EntityStore {
-  const database = new Database(`isodispatch:${name}`, create, options);
+  const database = new Database(`isodispatch:${name}`, createStores, options);
+  /** The loaded states whose rows name no revision, and so can stay as they are through a commit. */
+  const keepable = new WeakSet<Uint8Array>();
   let commits = 0;
 
   async function prune(): Promise<void> {
@@ -53,18 +36,19 @@ export function indexedDbStore(name: string, options: IndexedDbOptions = {}): En
   return {
     async load({ entity, address }, callId) {
       const history = () => IDBKeyRange.bound([entity, address, 0], [entity, address, Infinity]);
-      const [state, calls, last] = await database.read(["states", "log"], (transaction) => {
+      const issue = (transaction: IDBTransaction) => {
         const log = transaction.objectStore("log");
         return [
           transaction.objectStore("states").get([entity, address]) as IDBRequest<StateRow | undefined>,
           callId === undefined
             ? undefined
             : (log.index("call").getAll([entity, address, callId]) as IDBRequest<LogRow[]>),
-          // A deleted entity has no row of its own, and goes on from its last revision.
           log.openKeyCursor(history(), "prev"),
-        ];
-      });
+        ] as const;
+      };
+      const [state, calls, last] = await database.read(["states", "log"], issue, true);
       const logged = (last?.primaryKey as [string, string, number] | undefined)?.[2];
+      if (state && state.revision === undefined) keepable.add(state.state);
       return {
         revision: state?.revision ?? logged ?? 0,
         state: state?.state,
@@ -72,16 +56,14 @@ export function indexedDbStore(name: string, options: IndexedDbOptions = {}): En
       };
     },
 
-    async commit({ entity, address }, { revision, state, call, expires, loadedAt, fence }) {
+    async commit(key, commit) {
+      const { entity, address } = key;
+      const { state, keepsState, loadedAt, fence } = commit;
       const now = Date.now();
       // A state that was loaded before the site's data was cleared must not come back.
       let isStale = loadedAt < database.takenAt;
       if (isStale || now - loadedAt > guardTime) return "conflict";
-      const row: LogRow = {
-        call: call && [entity, address, call.id],
-        record: call?.record,
-        expires: Math.max(expires, now + guardTime),
-      };
+      const writes = await planCommit(database, key, { ...commit, expires: Math.max(commit.expires, now + guardTime) });
       let fenceCheck: IDBRequest | undefined;
       try {
         await database.write(["states", "log", "fences"], (transaction) => {
@@ -92,9 +74,10 @@ export function indexedDbStore(name: string, options: IndexedDbOptions = {}): En
             fenceCheck = transaction.objectStore("fences").add(true, fence as Fence);
             transaction.objectStore("fences").delete(fence as Fence);
           }
-          transaction.objectStore("log").add(row, [entity, address, revision]);
-          if (state) transaction.objectStore("states").put({ revision, state } satisfies StateRow, [entity, address]);
-          else transaction.objectStore("states").delete([entity, address]);
+          for (const write of writes) write(transaction.objectStore("log"));
+          const states = transaction.objectStore("states");
+          if (!state) states.delete([entity, address]);
+          else if (!(keepsState && keepable.has(state))) states.put({ state } satisfies StateRow, [entity, address]);
         });
       } catch (error) {
         if (error instanceof KeyTaken) return fenceCheck?.error?.name === "ConstraintError" ? "fenced" : "conflict";
@@ -105,6 +88,18 @@ export function indexedDbStore(name: string, options: IndexedDbOptions = {}): En
         if (commits++ % pruneEvery === 0) prune().catch(() => {});
       }
       return isStale ? "conflict" : "committed";
+    },
+
+    readRows: (key, range) => readRows(database, key, range),
+
+    async listDue(entity, limit) {
+      if (limit < 1) return [];
+      const [found] = await database.read(["log"], (transaction) => [
+        transaction.objectStore("log").index("call").getAll(within(space.due, entity), countOf(limit)) as IDBRequest<
+          { address: string; due: number }[]
+        >,
+      ]);
+      return found.map(({ address, due }) => ({ address, due }));
     },
 
     async fence(group): Promise<Fence> {
