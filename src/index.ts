@@ -54,7 +54,19 @@ export {
   type RouterMiddleware,
 } from "./dispatcher/index.ts";
 export { type Encoding, type EncodingInfo, jsonEncoding, superjsonEncoding } from "./encodings/index.ts";
-export { type Entity, type EntityContext, type EntityOptions, entity } from "./entity/index.ts";
+export {
+  type Collection,
+  type CollectionOptions,
+  type Collections,
+  collection,
+  type Entity,
+  type EntityContext,
+  type EntityLimits,
+  type EntityOptions,
+  type EntityOutbox,
+  entity,
+  type ListOptions,
+} from "./entity/index.ts";
 export type { DeadLetter, Queue, QueueOptions, QueueStatus } from "./queue/index.ts";
 export {
   type AsJson,

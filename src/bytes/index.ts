@@ -1,5 +1,16 @@
 // Bytes, text, checksums and random ids.
-export { concatBytes, fromBase64, fromUtf8, isBuffer, isBytes, tagOf, toBase64, toUtf8, viewOf } from "./bytes.ts";
+export {
+  concatBytes,
+  fromBase64,
+  fromUtf8,
+  isBuffer,
+  isBytes,
+  sameBytes,
+  tagOf,
+  toBase64,
+  toUtf8,
+  viewOf,
+} from "./bytes.ts";
 export { castagnoli, crc32 } from "./crc32.ts";
 export { randomId } from "./ids.ts";
 export { digestOf } from "./sha256.ts";

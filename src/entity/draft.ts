@@ -24,12 +24,22 @@ export class Draft {
   }
 
   set state(state: unknown) {
-    if (!this.#own) refuse();
+    this.checkKept();
     this.#state = state;
   }
 
-  delete(): void {
+  /** Throws once the method has ended. */
+  checkOpen(): void {
     if (this.#hasEnded) refuse();
+  }
+
+  /** Throws then, and also once it has deleted the state. */
+  checkKept(): void {
+    if (!this.#own) refuse();
+  }
+
+  delete(): void {
+    this.checkOpen();
     this.isDeleted = true;
     this.#seal();
   }
@@ -46,21 +56,3 @@ export class Draft {
     this.#own = undefined;
   }
 }
-
-/** Where a method's context keeps its draft. */
-export const draftSlot: unique symbol = /* @__PURE__ */ Symbol();
-
-type Drafting = { [draftSlot]: Draft };
-
-/** `ctx.state`. */
-export const stateAccessor: PropertyDescriptorMap = {
-  state: {
-    get(this: Drafting): unknown {
-      return this[draftSlot].state;
-    },
-    set(this: Drafting, state: unknown): void {
-      this[draftSlot].state = state;
-    },
-    enumerable: true,
-  },
-};

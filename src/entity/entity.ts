@@ -1,4 +1,4 @@
-import { type Context, DispatchError, latestEventId, quote } from "../core/index.ts";
+import { type Context, latestEventId } from "../core/index.ts";
 import {
   definitionsOf,
   type GivenBy,
@@ -9,18 +9,21 @@ import {
   routesOf,
   withEventId,
 } from "../service/index.ts";
-import { checkOptions } from "../setup/index.ts";
-import { memoryStore } from "../store/index.ts";
 import { keepArrivalOrder } from "./arrival-order.ts";
+import type { Collections } from "./collection.ts";
 import { Home } from "./home.ts";
-import type { EntityOptions } from "./state.ts";
+import { resolveEntityLimits } from "./limits.ts";
+import { checkEntityOptions, type EntityOptions } from "./options.ts";
+import type { EntityOutbox } from "./outbox.ts";
 
-/** The context of an entity's method. */
-export interface EntityContext<State> extends Context {
+/** The context of an entity's method. `Rows` gives the type of each collection's rows. */
+export interface EntityContext<State, Rows = unknown> extends Context {
   /** Change it or replace it. It is stored when the method returns, and not if it throws. After that, and in a generator, it is read-only. */
   state: State;
   readonly address: string;
-  /** Removes the stored state when the method returns. The next call starts from a new one. */
+  readonly collections: Collections<Rows>;
+  readonly outbox: EntityOutbox;
+  /** Removes the stored state and rows when the method returns. The next call starts from a new state. Messages still leave. */
   deleteState(): void;
   /** The state now, and again after each change. A slow reader skips to the newest. */
   watch(): AsyncIterable<State>;
@@ -44,36 +47,28 @@ async function* watch(_: unknown, ctx: EntityContext<unknown>): AsyncGenerator<u
  */
 export function entity<
   State,
-  Methods extends Procedures<EntityContext<State> & GivenBy<Use>>,
+  Methods extends Procedures<EntityContext<State, Rows> & GivenBy<Use>>,
   const Use extends readonly Guard[] = readonly Guard[],
   Name extends string = string,
->(name: Name, options: EntityOptions<State, Use>, methods: Methods): Entity<WithWatch<State, Methods>, Name> {
-  checkOptions("an entity", options, ["state", "version", "migrate", "keepIds", "abandonAfter", "use", "authorize"]);
-  const { state, version = 1, keepIds = 1, abandonAfter = 0 } = options;
-  if (typeof state !== "function" || !Number.isInteger(version) || !(keepIds > 0 && keepIds < Infinity)) {
-    throw new DispatchError(
-      "invalid-argument",
-      `entity ${quote(name)} needs a state function, a whole version, and a positive, finite keepIds`,
-    );
-  }
-  if (typeof abandonAfter !== "number" || !(abandonAfter >= 0))
-    throw new DispatchError("invalid-argument", `abandonAfter of entity ${quote(name)} must be 0 or more milliseconds`);
-  if (options.authorize !== undefined && typeof options.authorize !== "function")
-    throw new DispatchError("invalid-argument", `authorize of entity ${quote(name)} must be a function`);
+  Rows = unknown,
+>(name: Name, options: EntityOptions<State, Use, Rows>, methods: Methods): Entity<WithWatch<State, Methods>, Name> {
+  const plain = options as EntityOptions<unknown>;
+  checkEntityOptions(name, plain);
+  const bounds = resolveEntityLimits(name, options.limits);
   const use = guardsOf(name, { use: options.use });
   const all = { watch, ...methods };
   const definitions = definitionsOf(name, all);
   return {
     name,
     methods: all as never,
-    routes({ limits, store = memoryStore() }) {
-      const home = new Home(name, options as EntityOptions<unknown>, store, limits);
+    routes(host) {
+      const home = new Home(name, plain, bounds, host);
       const isGuarded = use.length > 0 || definitions.some(({ options }) => options.use?.length);
-      return routesOf(name, definitions, limits, undefined, {
+      return routesOf(name, definitions, host.limits, undefined, {
         use,
         aroundGuards: isGuarded ? keepArrivalOrder() : undefined,
-        wrap: (serve, { isGenerator, options }) =>
-          isGenerator ? home.observing(serve) : home.exclusive(serve, options.idempotent === true),
+        wrap: (serve, definition) =>
+          definition.isGenerator ? home.observing(serve) : home.exclusive(serve, definition),
       }).map((route) => ({ ...route, inUse: () => home.slots.inUse() }));
     },
   };

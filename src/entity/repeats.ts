@@ -5,6 +5,8 @@ import {
   type Context,
   DispatchError,
   HeaderMap,
+  isText,
+  isTextPairs,
   type Message,
   quote,
   type Reply,
@@ -13,9 +15,26 @@ import {
   wireBytes,
 } from "../core/index.ts";
 import { termsOf } from "../serving/index.ts";
-import { type EntityKey, nameOf } from "../store/index.ts";
+import { type EntityCommit, type EntityKey, joinRecord, nameOf, readRecord, writeRecord } from "../store/index.ts";
 import { isDerived } from "./derived-ids.ts";
-import { type CallHead, isCallHead, readRecord, writeRecord } from "./records.ts";
+
+interface CallHead {
+  procedure: string;
+  encoding: string;
+  contentType: string;
+  headers: [string, string][];
+  expires: number;
+  /** A digest of the argument. A record may lack it. */
+  input?: string | undefined;
+  /** The reply was large, and has given way to later ones. */
+  isBrief?: boolean;
+}
+
+function isCallHead({ procedure, encoding, contentType, headers, expires }: CallHead): boolean {
+  return [procedure, encoding, contentType].every(isText) && isTextPairs(headers) && typeof expires === "number";
+}
+
+const largeRecord = 4096;
 
 /** A call that has an id. */
 export interface KnownCall {
@@ -37,11 +56,14 @@ export async function recordCall(
   { id, input }: KnownCall,
   { body }: Reply,
   expires: number,
-): Promise<{ id: string; record: Uint8Array }> {
+  keepBytes: number,
+): Promise<EntityCommit["call"]> {
   const { procedure, encoding } = ctx.call;
   const headers = [...(ctx.scope?.headers ?? [])];
   const head: CallHead = { procedure, encoding, contentType: body.contentType, headers, expires, input };
-  return { id, record: await writeRecord(head, body) };
+  const record = await writeRecord(head, body);
+  if (record.length <= largeRecord) return { id, record };
+  return { id, record, large: { brief: joinRecord({ ...head, headers: [], isBrief: true }), keepBytes } };
 }
 
 /** For a message that a queue has tried before: how long ago it first did, with the wait in this entity's line. */
@@ -78,6 +100,14 @@ export function firstReply(
   if (head.input !== undefined && head.input !== call.input) {
     const message = `call id ${id} came to ${nameOf(key)} again with another argument. It got the first reply and was not applied; give each call its own id`;
     report(ctx, new DispatchError("already-exists", message, { reason: "id-reused" }));
+  }
+  // A queue wants only to hear that the message was applied.
+  if (head.isBrief && ctx.call.attempt === undefined) {
+    throw new DispatchError(
+      "already-exists",
+      `call ${id} was applied, and not again now, but ${nameOf(key)} no longer has its reply (the entity's limits.keepReplyBytes)`,
+      { reason: "reply-dropped" },
+    );
   }
   return { body: new Sink(body?.slice(), head.contentType), headers: new HeaderMap(head.headers) };
 }

@@ -1,77 +1,78 @@
-import type { Context, Message, Reply, Sink } from "../core/index.ts";
-import { type Serve, waitingKey } from "../serving/index.ts";
-import { askStore, type EntityKey, type EntityStore, leadershipKey, notCommitted } from "../store/index.ts";
-import type { Authorize } from "./authorize.ts";
-import { deriveIds } from "./derived-ids.ts";
-import { Draft } from "./draft.ts";
-import { firstReply, identify, recordCall } from "./repeats.ts";
-import type { StateCodec } from "./state.ts";
+import type { Context } from "../core/index.ts";
+import { Line } from "../outbox/index.ts";
+import {
+  askStore,
+  type EntityCommit,
+  type EntityKey,
+  type EntityStore,
+  lacking,
+  leadershipKey,
+  nameOf,
+  notCommitted,
+  RowBuffer,
+  type StoredEntity,
+} from "../store/index.ts";
 
-/** One method of one entity, with where and how its state is kept. */
-export interface Method {
-  readonly store: EntityStore;
-  readonly codec: StateCodec;
-  readonly keepIds: number;
-  readonly isIdempotent: boolean;
-  readonly serve: Serve;
-  readonly authorize: Authorize | undefined;
-  /** Gives the context what a method expects of it. */
-  equip(ctx: Context, key: EntityKey, draft: Draft): void;
+/** An address's rows and outbox, with the changes that are waiting for a commit. */
+export class Changes {
+  readonly rows: RowBuffer;
+  readonly #store: EntityStore;
+  readonly #key: EntityKey;
+  #line: Promise<Line> | undefined;
+
+  constructor(store: EntityStore, key: EntityKey) {
+    this.rows = new RowBuffer(store, key);
+    this.#store = store;
+    this.#key = key;
+  }
+
+  /** Runs a step on the outbox after the earlier ones. Once one has failed, `finish` does. */
+  readonly step = <T>(work: (line: Line) => Promise<T>): Promise<T> => {
+    for (const member of ["readRows", "listDue"] as const)
+      if (!this.#store[member]) throw lacking(this.#key, member, "ctx.outbox");
+    const before = this.#line ?? Promise.resolve(new Line(this.rows, nameOf(this.#key)));
+    const result = before.then(work);
+    this.#line = result.then(() => before);
+    this.#line.catch(() => {});
+    return result;
+  };
+
+  /** When the outbox is next due, if it has changed. */
+  finish(): Promise<number | undefined> | undefined {
+    return this.#line?.then((line) => line.finish());
+  }
 }
 
-function sameBytes(a: Uint8Array | undefined, b: Uint8Array | undefined): boolean {
-  return a && b ? a.length === b.length && a.every((byte, index) => byte === b[index]) : a === b;
+/** What a commit holds beside rows. */
+export type Writes = Pick<EntityCommit, "state" | "keepsState" | "call" | "expires" | "due">;
+
+/** One load, and at most one commit. Whoever begins it holds the address. */
+export interface Transaction {
+  readonly stored: StoredEntity;
+  readonly changes: Changes;
+  commit(writes: Writes): Promise<EntityCommit>;
 }
 
-/** Loads, runs the method and commits. The caller holds the address. `onChange` gets a state that was committed. */
-export async function transact(
-  { store, codec, keepIds, isIdempotent, serve, equip, authorize }: Method,
-  ctx: Context,
-  message: Message,
-  key: EntityKey,
-  onChange: (state: Uint8Array | undefined) => void,
-): Promise<Reply> {
+export async function begin(ctx: Context, store: EntityStore, key: EntityKey, callId?: string): Promise<Transaction> {
   const leadership = ctx.get(leadershipKey);
   // Before the load, so that the last leader cannot commit between the two.
   const fence = leadership?.store === store ? await askStore(key, leadership.fence) : undefined;
-  const known = await identify(message);
   const loadedAt = Date.now();
-  const stored = await askStore(key, () => store.load(key, known?.id));
-  if (authorize) await authorize(ctx, key, stored.state);
-  const first = known && firstReply(ctx, key, known, stored.call, keepIds);
-  if (first) return first;
-
-  const opened = await codec.open(key, stored.state);
-  const draft = new Draft(opened.state);
-  equip(ctx, key, draft);
-  if (known) deriveIds(ctx, message);
-  ctx.throwIfCancelled();
-  ctx.set(waitingKey, undefined);
-  let reply: Reply;
-  let body: Sink | undefined;
-  try {
-    reply = await serve(ctx, message);
-    body = draft.isDeleted ? undefined : codec.encode(key, draft.state);
-  } finally {
-    const last = body;
-    draft.end(last && (() => codec.decode(last)));
-  }
-
-  const state = body && (await codec.toRecord(body));
-  const isChanged = !sameBytes(state, stored.state);
-  // A new state, or a migrated one, is not a change that a read has made.
-  if (isIdempotent && (!isChanged || (opened.unstored && sameBytes(state, await codec.toRecord(opened.unstored)))))
-    return reply;
-  const expires = Date.now() + keepIds;
-  const call = known && !reply.items ? await recordCall(ctx, known, reply, expires) : undefined;
-  if (!isChanged && !call) return reply;
-
-  // A caller that has been told of a failure should not find the call applied.
-  ctx.throwIfCancelled();
-  const commit = { revision: stored.revision + 1, state, call, expires, loadedAt, fence };
-  const outcome = await askStore(key, () => store.commit(key, commit));
-  if (outcome === "fenced") leadership?.onFenced();
-  if (outcome !== "committed") throw notCommitted(key, outcome);
-  if (isChanged) onChange(state);
-  return reply;
+  const stored = await askStore(key, () => store.load(key, callId));
+  const changes = new Changes(store, key);
+  return {
+    stored,
+    changes,
+    async commit(writes) {
+      const { rows } = changes;
+      const ofRows = rows.isChanged ? { clearsRows: rows.isCleared, rows: await rows.changes() } : undefined;
+      // A caller that has been told of a failure should not find the call applied.
+      ctx.throwIfCancelled();
+      const commit = { revision: stored.revision + 1, ...writes, ...ofRows, loadedAt, fence };
+      const outcome = await askStore(key, () => store.commit(key, commit));
+      if (outcome === "fenced") leadership?.onFenced();
+      if (outcome !== "committed") throw notCommitted(key, outcome);
+      return commit;
+    },
+  };
 }

@@ -1,5 +1,7 @@
 // The contract of the places where entities keep their state.
 export { memoryStore } from "./memory-store.ts";
+export { damaged, joinRecord, readRecord, writeRecord } from "./records.ts";
+export { RowBuffer } from "./row-buffer.ts";
 export { compareKeys, SortedMap, sortable } from "./sorted-map.ts";
 export {
   askStore,
@@ -7,6 +9,7 @@ export {
   type EntityKey,
   type EntityStore,
   type Leadership,
+  lacking,
   leadershipKey,
   nameOf,
   notCommitted,

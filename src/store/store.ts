@@ -124,6 +124,13 @@ export async function askStore<T>({ entity }: EntityKey, request: () => Promise<
   }
 }
 
+export function lacking({ entity }: EntityKey, member: "readRows" | "listDue", feature: string): DispatchError {
+  return new DispatchError(
+    "failed-precondition",
+    `${quote(entity)} uses ${feature}, but its store has no ${member}; add that to the store, or use sqliteStore or postgresStore`,
+  );
+}
+
 export function notCommitted(key: EntityKey, outcome: "conflict" | "fenced"): DispatchError {
   return outcome === "fenced"
     ? new DispatchError("unavailable", `this tab no longer leads, so it did not change ${nameOf(key)}`, {

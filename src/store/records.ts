@@ -1,44 +1,30 @@
 // What entities store, in format 1: joined parts (see core/parts.ts), of which the first is a JSON head and the
-// second a body with its files. A state's body is superjson, and a call's is its reply as it was sent.
-import { fromUtf8, toUtf8 } from "../bytes/index.ts";
+// second a body with its files. The body of a state or a row is superjson, and a call's is its reply as it was sent.
+import { fromUtf8, isBytes, toUtf8 } from "../bytes/index.ts";
 import {
   DispatchError,
+  type Eventually,
   isJoined,
-  isText,
-  isTextPairs,
   joinParts,
+  readAttachments,
   type Sink,
   splitParts,
-  wireBytes,
 } from "../core/index.ts";
 
 const format = 1;
 
-export interface StateHead {
-  /** The entity's own version of the state's shape. */
-  version: number;
+export function joinRecord(head: object, body: Uint8Array = new Uint8Array()): Uint8Array {
+  return joinParts([toUtf8(JSON.stringify({ format, ...head })), body]);
 }
 
-export interface CallHead {
-  procedure: string;
-  encoding: string;
-  contentType: string;
-  headers: [string, string][];
-  expires: number;
-  /** A digest of the argument. A record may lack it. */
-  input?: string | undefined;
-}
-
-export async function writeRecord(head: StateHead | CallHead, body: Sink): Promise<Uint8Array> {
-  return joinParts([toUtf8(JSON.stringify({ format, ...head })), await wireBytes(body)]);
-}
-
-export function isStateHead({ version }: StateHead): boolean {
-  return Number.isInteger(version);
-}
-
-export function isCallHead({ procedure, encoding, contentType, headers, expires }: CallHead): boolean {
-  return [procedure, encoding, contentType].every(isText) && isTextPairs(headers) && typeof expires === "number";
+/** Bytes among the body's files are copied at once. Only a Blob must be waited for. */
+export function writeRecord(head: object, body: Sink): Eventually<Uint8Array> {
+  const { files } = body;
+  if (!files) return joinRecord(head, body.bytes());
+  const join = (parts: readonly Uint8Array[]) => joinRecord(head, joinParts([body.bytes(), ...parts]));
+  return files.every(isBytes)
+    ? join(files)
+    : readAttachments(files.map((file) => (isBytes(file) ? file.slice() : file))).then(join);
 }
 
 export function readRecord<Head>(

@@ -1,0 +1,4 @@
+// An entity's outbox: how its messages are kept, and how they leave.
+export { Courier } from "./courier.ts";
+export { ownMessageOf } from "./delivery.ts";
+export { Line, type Timing } from "./line.ts";
