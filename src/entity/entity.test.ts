@@ -94,7 +94,10 @@ test("ids are kept for their window", async () => {
 });
 
 test("memory forgets the oldest replies past its budget", async () => {
-  const room = open({}, { big: (_, ctx) => [add(1, ctx), "x".repeat(1_000_000)] })("a");
+  const room = open(
+    { limits: { keepReplyBytes: Infinity } },
+    { big: (_, ctx) => [add(1, ctx), "x".repeat(1_000_000)] },
+  )("a");
   for (let n = 1; n <= 40; n++) await room.big(0, { id: String(n) });
   expect([(await room.big(0, { id: "20" }))[0], (await room.big(0, { id: "1" }))[0]]).toEqual([20, 41]);
 });

@@ -34,6 +34,9 @@ export interface Entity<Methods = unknown, Name extends string = string> extends
   readonly methods: Methods;
 }
 
+/** While they are inferred, collections that were left out are `never`. */
+type Declared<Rows> = [Rows] extends [never] ? unknown : Rows;
+
 type WithWatch<State, Methods> = "watch" extends keyof Methods ? Methods : Methods & { watch(): AsyncIterable<State> };
 
 /** Each item is the whole state, so a resumed stream needs no history. The ids only say that it may resume. */
@@ -47,7 +50,7 @@ async function* watch(_: unknown, ctx: EntityContext<unknown>): AsyncGenerator<u
  */
 export function entity<
   State,
-  Methods extends Procedures<EntityContext<State, Rows> & GivenBy<Use>>,
+  Methods extends Procedures<EntityContext<State, Declared<Rows>> & GivenBy<Use>>,
   const Use extends readonly Guard[] = readonly Guard[],
   Name extends string = string,
   Rows = unknown,
