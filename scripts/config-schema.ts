@@ -9,6 +9,7 @@ import { outboxSpec } from "isodispatch/indexeddb";
 import { workerSpec } from "isodispatch/port";
 import { redisSpec } from "isodispatch/redis";
 import { dnsSpec, httpSpec, peersFileSpec } from "isodispatch/server";
+import { sqliteSpec } from "isodispatch/sqlite";
 import { tabsSpec } from "isodispatch/tabs";
 import { tchannelSpec } from "isodispatch/tchannel";
 import { websocketSpec } from "isodispatch/websocket";
@@ -29,5 +30,6 @@ const configurator = new Configurator({
     outboxSpec(),
   ],
   updaters: [dnsSpec(), peersFileSpec()],
+  stores: [sqliteSpec()],
 });
 writeFileSync(new URL("../dist/config.schema.json", import.meta.url), `${JSON.stringify(configurator.jsonSchema())}\n`);

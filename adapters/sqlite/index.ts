@@ -1,0 +1,2 @@
+export { sqliteSpec } from "./spec.ts";
+export { type SqliteOptions, sqliteStore } from "./store.ts";
