@@ -84,7 +84,7 @@ export const newArchive = entity(
 const archive = {
   ...newArchive,
   routes: (host: ServiceHost) => [
-    ...oldArchive.routes(host).filter(({ procedure }) => procedure.endsWith("Old")),
+    ...oldArchive.routes(host).filter(({ procedure }) => procedure?.endsWith("Old")),
     ...newArchive.routes(host),
   ],
 };

@@ -46,6 +46,7 @@ export async function runLedger(options: LedgerOptions): Promise<LedgerReport> {
   const books = Array.from({ length: accounts }, (_, n) => newBook(`${run}-${n}`));
   let [retries, killed, started] = [0, 0, 0];
   let hasFailed = false;
+  let onProgress = () => {};
 
   async function persist<T>(call: (options: { id: string; timeout: number }) => Promise<T>): Promise<T> {
     const id = unique() + unique();
@@ -80,13 +81,14 @@ export async function runLedger(options: LedgerOptions): Promise<LedgerReport> {
   const stride = jobs / Math.max(kills, 1);
   async function caller(): Promise<void> {
     while (started < jobs && !hasFailed) {
+      onProgress();
       if (started < (killed + 1.5) * stride) await doJob(started++);
       else await sleep(5);
     }
   }
   async function killer(): Promise<void> {
     for (; killed < kills - 1 && !hasFailed; killed++) {
-      while (started < (killed + 1) * stride && !hasFailed) await sleep(2);
+      while (started < (killed + 1) * stride) await new Promise<void>((resolve) => (onProgress = resolve));
       await options.kill();
     }
   }
