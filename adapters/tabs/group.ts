@@ -12,6 +12,8 @@ export type Notice =
   | { type: "claim"; from: string; to: string }
   /** The holder has ended its term, and that tab may take the lock before the time `until`. */
   | { type: "offer"; to: string; until: number }
+  /** The sender may have left messages in the store, which are the leader's to deliver. */
+  | { type: "chores" }
   /** Opens a connection to one tab. With an epoch, it is to that tab as the leader. */
   | { type: "dial"; from: string; to: string; epoch: number | undefined; envelope: unknown };
 

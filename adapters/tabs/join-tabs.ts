@@ -6,6 +6,7 @@ import { serveAsLeader } from "./as-leader.ts";
 import { allDest, leaderDest, memberOf, tabDest, type View } from "./dests.ts";
 import { Events, type TabEvents } from "./events.ts";
 import { untilHotReload } from "./hot-reload.ts";
+import { leaveChoresToLeader } from "./leader-chores.ts";
 import { Member, type Membership } from "./member.ts";
 import { watchPageLife } from "./page-life.ts";
 import { checkWebLocks, hasWebLocks, isServer } from "./platform.ts";
@@ -79,6 +80,7 @@ export function joinTabs(
   const wakeWaiters = (): void => {
     for (const wake of waiters) wake();
   };
+  const wakeChores = leaveChoresToLeader(local, () => member);
   const membership: Membership = {
     name,
     self,
@@ -92,7 +94,9 @@ export function joinTabs(
     store: local.store,
     asLeader: serveAsLeader(local, shared, sends, () => heir),
     onRoster: wakeWaiters,
+    onChores: wakeChores,
     onTerm(term, leading) {
+      wakeChores();
       if (leading) for (const start of [...tasks]) start(leading);
       if (term && term.leader !== lastLeader)
         events.emit("leader", { id: term.leader, isThisTab: leading !== undefined });

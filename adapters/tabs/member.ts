@@ -28,6 +28,8 @@ export interface Membership {
   onTerm(term: Term | undefined, leading: Context | undefined): void;
   /** The roster has been read again. */
   onRoster(): void;
+  /** Another tab may have left messages in the store. */
+  onChores(): void;
 }
 
 /** Milliseconds that a handover waits for oneway handlers: as the leader, and then with no new calls coming in. */
@@ -50,6 +52,7 @@ export class Member {
     const { name, self, events, sends } = membership;
     this.#membership = membership;
     this.group = new Group(name, self.id, membership.heartbeat, this.#stay.signal);
+    this.group.onNotice(({ type }) => type === "chores" && membership.onChores());
     this.mesh = new Mesh(this.group, membership.limits, (epoch) => {
       if (epoch === undefined) return { serve: membership.local };
       return this.leading && epoch === this.term?.epoch
@@ -65,6 +68,8 @@ export class Member {
         this.#election.forget(tab.id);
         this.mesh.close(`tab ${tab.id} is gone`, (peer) => peer.tab === tab.id);
         events.emit("leave", tab);
+        // It may have crashed between a commit and its notice.
+        membership.onChores();
       },
       onRead: () => {
         this.#election.reconsider();
