@@ -74,7 +74,7 @@ export async function readRows(
       if (bytes > maxBytes) break;
     }
     if (key === undefined && entries.length === count && count < limit && bytes <= maxBytes)
-      count = Math.min(limit, count * 4);
+      count = Math.min(limit, Math.ceil(count * Math.min(4, (1.25 * (maxBytes + 1)) / (bytes + 1))));
     else if (largeWanted > largeCount) largeCount = largeWanted;
     else return rows;
   }

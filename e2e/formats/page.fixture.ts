@@ -4,6 +4,7 @@ import { indexedDbStore, outbox } from "isodispatch/indexeddb";
 import { joinTabs } from "isodispatch/tabs";
 import { eventually } from "../behaviour/check.ts";
 import { readEntities, refusalsOf, safe, writeEntities } from "./entities.ts";
+import { journal, readJournal, writeJournal } from "./indexeddb-rows.ts";
 import { inbox, send, troubledInbox } from "./queues.ts";
 import { tag, untag } from "./tagged.ts";
 
@@ -51,7 +52,7 @@ async function load(databases) {
   }
 }
 
-const local = () => new Dispatcher({ name: "page", services: [safe], store: indexedDbStore("sample") });
+const local = () => new Dispatcher({ name: "page", services: [safe, journal], store: indexedDbStore("sample") });
 const leader = () => joinTabs("sample", local()).leader;
 
 Object.assign(window, {
@@ -59,6 +60,8 @@ Object.assign(window, {
   load,
   writeStore: () => writeEntities(leader()),
   readStore: () => readEntities(leader()),
+  writeRows: () => writeJournal(leader()),
+  readRows: () => readJournal(leader),
   storeRefusals: () => refusalsOf(local()),
   leaderRefusals: () => refusalsOf(leader()),
   async writeOutbox() {

@@ -106,6 +106,7 @@ const writers: Record<string, () => Promise<Record<string, unknown>>> = {
     return { "records.json": await store.dump() };
   },
   "indexeddb-store/v1": () => inChromium("writeStore"),
+  "indexeddb-rows/v1": () => inChromium("writeRows"),
   "indexeddb-outbox/v1": () => inChromium("writeOutbox"),
   "durable-object/v1": async () => ({
     "objects.json": await inWorkerd(({ dest }) => writeEntities(dest)),
