@@ -12,7 +12,8 @@ import { unique } from "../behaviour/check.ts";
 import { findProgram } from "../harness/programs.ts";
 import { runScript, serverOf, stopProcess } from "../harness/servers.ts";
 
-const initdb = process.env.INITDB ?? globSync("/usr/lib/postgresql/*/bin/initdb").sort().at(-1) ?? findProgram("initdb");
+const initdb =
+  process.env.INITDB ?? globSync("/usr/lib/postgresql/*/bin/initdb").sort().at(-1) ?? findProgram("initdb");
 export const postgresPath = initdb && dirname(initdb);
 export const installPostgres = "apt-get install postgresql";
 
