@@ -1,5 +1,5 @@
 import { sameBytes } from "../bytes/index.ts";
-import { type Context, type Message, type Reply, Sink } from "../core/index.ts";
+import { type Context, DispatchError, type Message, type Reply, Sink } from "../core/index.ts";
 import { ownMessageOf } from "../outbox/index.ts";
 import { type Serve, waitingKey } from "../serving/index.ts";
 import { type EntityCommit, type EntityKey, type EntityStore, nameOf } from "../store/index.ts";
@@ -69,5 +69,11 @@ export async function runMethod(
   const expires = Date.now() + keepIds;
   const call = known && !reply.items ? await recordCall(ctx, known, reply, expires, keepReplyBytes) : undefined;
   if (keepsState && !hasRows && !call) return { reply };
-  return { reply, commit: await commit({ state, keepsState, call, expires, due }) };
+  try {
+    return { reply, commit: await commit({ state, keepsState, call, expires, due }) };
+  } catch (error) {
+    // Taken for the method's own error, it would lose its reason.
+    if (error instanceof DispatchError && error.reason === "outcome-unknown") ctx.set(waitingKey, ctx);
+    throw error;
+  }
 }
