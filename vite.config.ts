@@ -19,7 +19,7 @@ const dropBareImports: Plugin = {
 // A poll returns as soon as it holds, so only a failing test waits this long.
 const expect = { poll: { timeout: 15_000 } };
 
-/** With the unit tests, these are `npm run test:quick`. None needs a browser, Go or Redis. */
+/** With the unit tests, these are `npm run test:quick`. None needs a browser, Go, Redis or PostgreSQL. */
 const quick = [
   "{bundle-size,docs,etp,fuzz,openapi,ordinary-js,tanstack-query,testing}/*",
   "behaviour/in-process",

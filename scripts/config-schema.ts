@@ -7,6 +7,7 @@ import { etpSpec } from "isodispatch/etp";
 import { grpcSpec } from "isodispatch/grpc";
 import { outboxSpec } from "isodispatch/indexeddb";
 import { workerSpec } from "isodispatch/port";
+import { postgresSpec } from "isodispatch/postgres";
 import { redisSpec } from "isodispatch/redis";
 import { dnsSpec, httpSpec, peersFileSpec } from "isodispatch/server";
 import { sqliteSpec } from "isodispatch/sqlite";
@@ -30,6 +31,6 @@ const configurator = new Configurator({
     outboxSpec(),
   ],
   updaters: [dnsSpec(), peersFileSpec()],
-  stores: [sqliteSpec()],
+  stores: [sqliteSpec(), postgresSpec()],
 });
 writeFileSync(new URL("../dist/config.schema.json", import.meta.url), `${JSON.stringify(configurator.jsonSchema())}\n`);

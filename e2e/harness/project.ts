@@ -15,7 +15,17 @@ export const entryPoints = Object.keys(manifest.exports)
   .map((path) => path.replace(".", manifest.name));
 
 const named = (...names: string[]) => names.map((name) => `${manifest.name}/${name}`);
-const serverEntryPoints = named("cloudflare", "connect/hono", "grpc", "hono", "node", "redis", "server", "tchannel");
+const serverEntryPoints = named(
+  "cloudflare",
+  "connect/hono",
+  "grpc",
+  "hono",
+  "node",
+  "postgres",
+  "redis",
+  "server",
+  "tchannel",
+);
 export const browserEntryPoints = entryPoints.filter((name) => !serverEntryPoints.includes(name));
 /** Those that need no optional peer, even for their types. */
 export const standaloneEntryPoints = browserEntryPoints.filter(

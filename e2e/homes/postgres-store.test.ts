@@ -258,6 +258,20 @@ describe.skipIf(lacks(postgresPath, "the PostgreSQL store", installPostgres))("t
     expect([await api.add(5, { id: "once" }), await api.add(1)]).toEqual([5, 6]);
   });
 
+  test("a load waits for a commit that is under way, as that of a killed process may be", async () => {
+    const [store, blocker] = [open(), new Client(url)];
+    await Promise.all([commit(store, 1), blocker.connect()]);
+    onTestFinished(() => blocker.end());
+    await blocker.query("BEGIN; LOCK isodispatch_rows");
+    const waiting = () => count("pg_locks WHERE NOT granted");
+    const slow = commit(store, 2, { rows: [{ collection: "c", key: "k", record: bytes }] });
+    await expect.poll(waiting).toBe(1);
+    const loaded = open().load(key, undefined);
+    await expect.poll(waiting).toBe(2);
+    await blocker.query("COMMIT");
+    expect([await slow, (await loaded).revision]).toEqual(["committed", 2]);
+  });
+
   test("a full disk fails the call and changes nothing", async () => {
     const api = client<typeof shelf>("shelf", homeOn(open()))("a");
     await api.run([]);

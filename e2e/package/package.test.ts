@@ -73,6 +73,15 @@ const uses: Record<string, string[][]> = {
     ],
   ],
   hono: ["hono", "server", "connect/hono"].map((entry) => using(entry)),
+  pg: [
+    using(
+      "postgres",
+      `const { Configurator } = await import("isodispatch/config");
+      const config = { name: "a", store: { postgres: { url: "postgres://127.0.0.1:0/a" } } };
+      const { store } = await new Configurator({ stores: [it.postgresSpec()] }).dispatcher(config);
+      await store.load({ entity: "a", address: "a" })`,
+    ),
+  ],
   redis: [using("redis", 'await it.redisInbound({ address: "127.0.0.1:0", queueKey: "a" }).start(dest)')],
   snappyjs: [using("snappy")],
   ws: [using("server", "await it.httpInbound({ port: 0, websocket: {} }).start(dest)")],
