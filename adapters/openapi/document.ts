@@ -94,7 +94,7 @@ function operations(
   return { post, get: { operationId: ids.take(`${id}_get`), ...shared, parameters, responses } };
 }
 
-/** Describes the plain HTTP form of each unary procedure that speaks JSON. Streams and mounted Dests are left out. */
+/** Describes the plain HTTP form of each unary procedure that speaks JSON. Streams, internal procedures and mounted Dests are left out. */
 export function openApiDocument(
   dispatcher: Dispatcher,
   { url = "/", title, version = "0.0.0", description }: OpenApiOptions = {},
@@ -108,6 +108,7 @@ export function openApiDocument(
   for (const route of dispatcher.routes()) {
     const { service, procedure, encoding = "json", options } = route;
     if (procedure === undefined || encoding !== "json" || options?.streamInput || options?.streamOutput) continue;
+    if (options?.internal) continue;
     const path = `/${encodeURIComponent(service)}/${encodeURIComponent(procedure)}`;
     paths[path] = operations(route, ids, components, anyError);
   }

@@ -57,6 +57,7 @@ function definitionOf(method: DescMethod, handlers: object): Definition {
       readOnly: method.idempotency === 1,
       oneway: isOneway(method),
       streamInput: streamsInput(method),
+      internal: (given as Partial<Definition> | undefined)?.options?.internal,
     },
   };
 }

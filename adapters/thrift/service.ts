@@ -8,6 +8,7 @@ import {
   Sink,
 } from "../../src/core/index.ts";
 import {
+  type Definition,
   fail,
   type GivenBy,
   type Guard,
@@ -104,6 +105,8 @@ export function thriftService<Methods, const Use extends readonly Guard[] = read
       descriptor.methods().map((method) => {
         const procedure = `${descriptor.name}::${method.name}`;
         const given: unknown = Reflect.get(handlers, method.name);
+        if ((given as Partial<Definition> | undefined)?.options?.internal)
+          throw new DispatchError("invalid-argument", `${procedure} is a Thrift method, which cannot be internal`);
         const handler =
           typeof given === "function" && given !== Reflect.get(Object.prototype, method.name)
             ? given.bind(handlers)
