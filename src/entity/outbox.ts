@@ -9,9 +9,9 @@ import {
   type Message,
   Sink,
 } from "../core/index.ts";
-import type { Line, Timing } from "../outbox/index.ts";
+import { type Line, longestDelay, type Timing } from "../outbox/index.ts";
 import { type DeadLetter, type Queue, toQueued, writeItem } from "../queue/index.ts";
-import { misuse } from "../setup/index.ts";
+import { checkOptions, misuse } from "../setup/index.ts";
 import { isDerived } from "./derived-ids.ts";
 import { checkLimit, type EntityLimits, type Spend } from "./limits.ts";
 
@@ -34,9 +34,6 @@ export interface OutboxParts {
   /** Runs a step after the earlier ones. One that fails also fails the commit. */
   step<T>(work: (line: Line) => Promise<T>): Promise<T>;
 }
-
-/** About a century, which is within what every home's clock can hold. */
-const longestDelay = 3e12;
 
 function checkName(name: unknown): void {
   if (typeof name !== "string") throw misuse("the name of a timer must be text");
@@ -117,7 +114,12 @@ export function openOutbox({ ctx: method, limits, bounds, spend, outbound, step 
           ? { state: "disconnected", waiting, dead, cause: outage.cause }
           : { state: "running", waiting, dead };
       }),
-    deadLetters: ({ limit = 100 } = {}) => step((line) => line.deadLetters(Math.floor(limit), bounds.maxListBytes)),
+    async deadLetters(options = {}) {
+      checkOptions("deadLetters", options, ["limit"]);
+      const { limit = 100 } = options;
+      if (typeof limit !== "number" || !(limit >= 0)) throw misuse("the limit of deadLetters must be 0 or more");
+      return step((line) => line.deadLetters(Math.floor(limit), bounds.maxListBytes));
+    },
     replay: (ids) => exhume(ids, true),
     discard: (ids) => exhume(ids, false),
   };

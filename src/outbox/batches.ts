@@ -9,6 +9,11 @@ const longestBatch = 64;
 const batchBytes = 262_144;
 const longestOutageWait = 30_000;
 
+/** About a century, which is within what every home's clock can hold. */
+export const longestDelay = 3e12;
+
+const dueIn = (delay: number): number => Math.ceil(Date.now() + Math.min(delay, longestDelay));
+
 /** The first messages of a lane. */
 export interface Batch {
   readonly lane: string;
@@ -82,7 +87,7 @@ export async function settle(line: Line, outcome: Outcome, policy: QueuePolicy):
     const { first, max } = policy.backoff;
     const pause = 1 + backoffDelay({ first, max: Math.min(max, longestOutageWait) }, outages);
     await line.amend(lane, {
-      due: Math.ceil(Date.now() + Math.max(pause, askedDelay(error, policy))),
+      due: dueIn(Math.max(pause, askedDelay(error, policy))),
       deliveries: deliveries + Number(hasLeft),
       outages: outages + 1,
       cutOffAt: cutOffAt ?? takenAt,
@@ -92,7 +97,7 @@ export async function settle(line: Line, outcome: Outcome, policy: QueuePolicy):
   }
   if (verdict === "final" || isDead(error, failures + 1, policy))
     return line.bury(key, failures + 1, error).then(() => true);
-  const due = Math.ceil(Date.now() + retryDelay(error, failures, policy));
+  const due = dueIn(retryDelay(error, failures, policy));
   await line.amend(lane, { due, deliveries: deliveries + 1, failures: failures + 1, outages: 0, wasReachable });
   return false;
 }

@@ -1,10 +1,15 @@
-import { backoffDelay, Context, createMessage, keepAlive } from "../core/index.ts";
+import { backoffDelay, Context, createMessage, keepAlive, quote } from "../core/index.ts";
 import type { Chore, Chores } from "../serving/index.ts";
+import { misuse } from "../setup/index.ts";
 import { askStore } from "../store/index.ts";
 import { Alarm } from "./alarm.ts";
 import { Run, type RunHome } from "./run.ts";
 
 const addressesAtOnce = 256;
+/** A run that lasts this long gives up its place among those, so that one slow destination does not stop all others. */
+const longRun = 1000;
+/** Each run may hold a lock in its store. */
+const mostRuns = 2048;
 const page = 100;
 /** A process that shares the store may end without a word, so an idle courier looks again. */
 const idleWait = 30_000;
@@ -28,7 +33,9 @@ export class Courier implements Chore {
   readonly #home: CourierHome;
   readonly #root = new Context();
   readonly #alarm = new Alarm(() => void this.#look());
-  readonly #runs = new Map<string, { run: Run; ended: Promise<void> }>();
+  readonly #runs = new Map<string, { run: Run; ended: Promise<void>; began: number }>();
+  /** The addresses whose runs are long. */
+  readonly #lingering = new Set<string>();
   /** Addresses that another process serves, or whose store failed, with when to try them again. */
   readonly #resting = new Map<string, number>();
   #looking: Promise<void> | undefined;
@@ -41,6 +48,9 @@ export class Courier implements Chore {
   #nextTurn: Promise<void> | undefined;
 
   constructor(home: CourierHome) {
+    // A due time that is no number could not be read back.
+    if (!Object.values(home.policy.backoff).every((wait) => typeof wait === "number" && wait >= 0))
+      throw misuse(`outbox.backoff of entity ${quote(home.entity)} takes milliseconds, 0 or more`);
     this.#home = home;
   }
 
@@ -98,13 +108,14 @@ export class Courier implements Chore {
     this.#alarm.clear();
     this.#hasBacklog = false;
     for (const [address, until] of this.#resting) if (until <= Date.now()) this.#resting.delete(address);
+    for (const [address, { began }] of this.#runs) if (began + longRun <= Date.now()) this.#lingering.add(address);
     const limit = this.#runs.size + this.#resting.size + page;
     const dues = (await askStore({ entity, address: "" }, async () => store.listDue?.(entity, limit))) ?? [];
     const next = dues.reduce((first, { address, due }) => Math.min(first, this.#consider(address, due)), Infinity);
     if (dues.length === 0) this.#storeFailures = 0;
     if (dues.length === limit && (dues.at(-1)?.due as number) <= Date.now()) {
       this.#hasBacklog = true;
-      this.#mustLook ||= this.#runs.size < addressesAtOnce && this.#context() !== undefined;
+      this.#mustLook ||= this.#hasRoom() && this.#context() !== undefined;
     }
     this.#lookAt(next);
     if (isShared) this.#lookAt(Date.now() + idleWait, false);
@@ -116,9 +127,16 @@ export class Courier implements Chore {
     const time = run ? run.next : Math.max(due, this.#resting.get(address) ?? 0);
     if (time > Date.now()) return time;
     if (run) run.nudge();
-    else if (this.#runs.size < addressesAtOnce) this.#start(address);
-    else this.#hasBacklog = true;
+    else if (this.#hasRoom()) this.#start(address);
+    else {
+      this.#hasBacklog = true;
+      return Date.now() + longRun;
+    }
     return Infinity;
+  }
+
+  #hasRoom(): boolean {
+    return this.#runs.size < Math.min(addressesAtOnce + this.#lingering.size, mostRuns);
   }
 
   #start(address: string): void {
@@ -129,6 +147,7 @@ export class Courier implements Chore {
     const ended = this.#serve(run, ctx, address).then((restUntil) => {
       ctx.cancel();
       this.#runs.delete(address);
+      this.#lingering.delete(address);
       if (this.#home.chores.hasAlarm && this.#runs.size === 0) this.#alarm.clear();
       if (restUntil) this.#resting.set(address, restUntil);
       // A term that begins as the last one ends may have found this run still here.
@@ -136,7 +155,7 @@ export class Courier implements Chore {
       else this.#lookAt(run.next);
       if (this.#hasBacklog) void this.#look();
     });
-    this.#runs.set(address, { run, ended });
+    this.#runs.set(address, { run, ended, began: Date.now() });
     keepAlive(parent, ended);
   }
 
