@@ -5,9 +5,10 @@ import {
   createMessage,
   type HeaderInit,
 } from "../../src/core/index.ts";
-import type { EntityContext } from "../../src/index.ts";
+import { type CollectionOptions, type EntityContext, entity } from "../../src/index.ts";
 import { type ErrorSchemas, type Failing, fail } from "../../src/service/index.ts";
 import { extend, scopeOf } from "../../src/serving/index.ts";
+import { recordOutbox, type TestOutbox } from "./outbox.ts";
 
 /** The details that `ctx.call` shows, and how the context begins. */
 export interface TestContextOptions extends Partial<Omit<CallDetails, "headers">>, Omit<ContextOptions, "call"> {
@@ -18,33 +19,43 @@ export interface TestContextOptions extends Partial<Omit<CallDetails, "headers">
 export type TestContext = Context & Failing<ErrorSchemas>;
 
 /** The context of an entity's method. Read `state` after the call to see what would be stored. */
-export interface TestEntityContext<State> extends EntityContext<State>, Failing<ErrorSchemas> {
+export interface TestEntityContext<State, Rows = unknown> extends EntityContext<State, Rows>, Failing<ErrorSchemas> {
+  readonly outbox: TestOutbox;
   /** Whether the method called `deleteState`. */
   readonly isDeleted: boolean;
 }
 
+/** A context for calling the method of an entity that has collections. They start empty. */
+export function testContext<State, Rows>(
+  options: TestContextOptions & { state: State; collections: { [Name in keyof Rows]: CollectionOptions<Rows[Name]> } },
+): TestEntityContext<State, Rows>;
 /** A context for calling an entity's method directly. Its `watch` gives the state as it is, and ends. */
 export function testContext<State>(options: TestContextOptions & { state: State }): TestEntityContext<State>;
 /** A context for calling a handler directly. It has no deadline unless given a `timeout`. */
 export function testContext(options?: TestContextOptions): TestContext;
-export function testContext(options: TestContextOptions & { state?: unknown } = {}): TestContext {
-  const { parent, timeout, signal, baggage, waitUntil, state, ...details } = options;
+export function testContext(options: TestContextOptions & { state?: unknown; collections?: object } = {}): TestContext {
+  const { parent, timeout, signal, baggage, waitUntil, state, collections, ...details } = options;
   const isEntity = "state" in options;
   const address = details.address ?? (isEntity ? "test" : undefined);
   const call = createMessage({ service: "test", procedure: "test", encoding: "superjson", ...details, address });
   const ctx = extend(new Context({ parent, timeout, signal, baggage, waitUntil, call }), { fail });
   scopeOf(ctx).served = "test";
   if (!isEntity) return ctx;
-  const entity = extend(ctx, {
+  const real = new Context({ parent: ctx }) as EntityContext<unknown>;
+  entity(call.service, { state: () => state, collections }, {}).equipAlone?.(real, address as string);
+  const equipped = extend(ctx, {
     state,
     address,
+    collections: real.collections,
+    outbox: recordOutbox(real.outbox),
     isDeleted: false,
     deleteState(): void {
-      entity.isDeleted = true;
+      real.deleteState();
+      equipped.isDeleted = true;
     },
     async *watch(): AsyncGenerator<unknown> {
-      yield entity.state;
+      yield equipped.state;
     },
   });
-  return entity;
+  return equipped;
 }

@@ -1,6 +1,7 @@
 export { type TestContext, type TestContextOptions, type TestEntityContext, testContext } from "./context.ts";
 export { type Fake, type FakeCall, type FakeOptions, type FakeProcedures, fake } from "./fake.ts";
 export { type Fault, injectFaults } from "./faults.ts";
+export type { SentMessage, TestOutbox } from "./outbox.ts";
 export { type RecorderOptions, type RecordingFiles, recorder } from "./recorder.ts";
 export { type StoreCase, storeCases } from "./stores/cases.ts";
 export type { StoreNeed } from "./stores/subject.ts";

@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import {
   Context,
   client,
+  collection,
   createDest,
   type Dest,
   Dispatcher,
@@ -62,6 +63,32 @@ describe("testContext", () => {
     expect([await collect(ctx.watch()), ctx.address, ctx.isDeleted]).toEqual([[{ n: 5 }], "a", false]);
     counter.methods.reset(undefined, ctx);
     expect(ctx.isDeleted).toBe(true);
+  });
+
+  test("it gets collections, which check and copy as the real ones do", async () => {
+    const ctx = testContext({ state: {}, collections: { notes: collection() } });
+    const { notes } = ctx.collections;
+    const value = { at: new Date(1) };
+    for (const key of ["🙂", "\uffff", "a"]) notes.set(key, value);
+    value.at.setTime(2);
+    notes.delete("a");
+    expect(await notes.list()).toEqual(["\uffff", "🙂"].map((key) => ({ key, value: { at: new Date(1) } })));
+    expect(() => notes.set("k".repeat(2000), 1)).toThrow("maxKeyBytes");
+    ctx.deleteState();
+    expect(await notes.list()).toEqual([]);
+  });
+
+  test("its outbox records what is sent, delayed and cancelled", async () => {
+    const { outbox } = testContext({ state: {} });
+    await client("mail", outbox).welcome.send(new Date(1));
+    await client("room", outbox.after(500, "reminder"))("7").remind.send();
+    outbox.cancel("reminder");
+    await expect(client("mail", outbox).welcome("Ada")).rejects.toThrow(".send()");
+    expect(outbox.sent).toEqual([
+      { service: "mail", procedure: "welcome", input: new Date(1) },
+      { service: "room", procedure: "remind", address: "7", delay: 500, name: "reminder" },
+    ]);
+    expect([outbox.cancelled, (await outbox.status()).waiting]).toEqual([["reminder"], 1]);
   });
 });
 

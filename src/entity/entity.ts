@@ -9,6 +9,7 @@ import {
   routesOf,
   withEventId,
 } from "../service/index.ts";
+import { equipAlone } from "./alone.ts";
 import { keepArrivalOrder } from "./arrival-order.ts";
 import type { Collections } from "./collection.ts";
 import { Home } from "./home.ts";
@@ -32,6 +33,8 @@ export interface EntityContext<State, Rows = unknown> extends Context {
 /** State and methods, with one call at a time for each address. Callers need only its type. */
 export interface Entity<Methods = unknown, Name extends string = string> extends Named<Name> {
   readonly methods: Methods;
+  /** @internal For `testContext`. */
+  equipAlone?(ctx: Context, address: string): void;
 }
 
 /** While they are inferred, collections that were left out are `never`. */
@@ -64,6 +67,7 @@ export function entity<
   return {
     name,
     methods: all as never,
+    equipAlone: (ctx, address) => equipAlone(ctx, { entity: name, address }, plain, bounds),
     routes(host) {
       const home = new Home(name, plain, bounds, host);
       const isGuarded = use.length > 0 || definitions.some(({ options }) => options.use?.length);
