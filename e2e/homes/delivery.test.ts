@@ -7,6 +7,7 @@ import { injectFaults } from "isodispatch/testing";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { memoryStore } from "../../src/store/index.ts";
 import { sleep } from "../behaviour/check.ts";
+import { Random } from "../harness/random.ts";
 import { runScript, stopProcess } from "../harness/servers.ts";
 import { bench, coded, note, until } from "./support.ts";
 
@@ -64,6 +65,36 @@ describe("a store that goes wrong once", () => {
     await Promise.all(Array.from({ length: steps }, (_, step) => runWith(faults[name], step)));
   });
 });
+
+test.each([1, 2, 3, 4])(
+  "seed %d: with lost calls, timers and cancels between them, messages keep their order",
+  async (seed) => {
+    const random = new Random(seed);
+    const faults = injectFaults(
+      [
+        { rate: 0.1, drop: "request" },
+        { rate: 0.1, drop: "reply" },
+        { rate: 0.2, delay: 2 },
+      ],
+      { seed },
+    );
+    const { inside, reaches, notes } = bench({}, { middleware: { outbound: [faults] } });
+    const sent = { a: [], b: [], c: [] };
+    for (let n = 0; n < 300; n++) {
+      const [to, name] = [random.pick([..."abc"]), String(random.below(4))];
+      if (random.chance(0.5)) await inside((ctx) => note(ctx.outbox, to, n)).then(() => sent[to].push(n));
+      else if (random.chance(0.3)) await inside((ctx) => ctx.outbox.cancel(name));
+      else await inside((ctx) => note(ctx.outbox.after(random.below(6), name), to, `timer ${n}`));
+      if (random.chance(0.3)) await sleep(1);
+    }
+    await reaches({ waiting: 0, dead: 0 });
+    for (const [to, expected] of Object.entries(sent)) {
+      const got = await notes(to);
+      expect(got.filter(Number.isInteger)).toEqual(expected);
+      expect(got).toEqual([...new Set(got)]);
+    }
+  },
+);
 
 describe("outages", () => {
   test("use no attempts, keep the order, and show in the status", async () => {
