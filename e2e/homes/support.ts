@@ -1,5 +1,5 @@
 // What the tests of the core share. They run in memory, on a store that they may wrap.
-import { client, collection, Dispatcher, entity } from "isodispatch";
+import { client, collection, createDest, Dispatcher, entity, Sink } from "isodispatch";
 import { expect, onTestFinished, vi } from "vitest";
 
 /** A dispatcher that stops with its test. `errors` has what its hook heard. */
@@ -50,3 +50,14 @@ export const note = (dest, address: string, text: unknown, options = {}) =>
 export const until = (check: () => unknown) => vi.waitUntil(check, { timeout: 15_000, interval: 2 });
 
 export const coded = (code: string, text = "") => ({ code, message: expect.stringContaining(text) });
+
+export const sendAll =
+  (texts: string, to = "b") =>
+  async (ctx) => {
+    for (const text of texts) await note(ctx.outbox, to, text);
+  };
+export const toFar = (ctx, address = "x") => client("far", ctx.outbox)(address).note.send(1);
+export const answer = () => ({ body: new Sink() });
+
+/** A home whose outbound "far" is this function. */
+export const withFar = (handle, options = {}) => bench(options, { outbounds: { far: createDest(handle) } });

@@ -11,7 +11,7 @@ export type StoreChecks = Record<string, (at: Subject, other: FullStore) => Prom
 
 export const bytesOf = (text: string): Uint8Array => new TextEncoder().encode(text);
 
-export const textOf = (bytes: Uint8Array | undefined): string | undefined => bytes && new TextDecoder().decode(bytes);
+const textOf = (bytes: Uint8Array | undefined): string | undefined => bytes && new TextDecoder().decode(bytes);
 
 /** Every byte value, in a pattern that shows parts out of order. */
 export const patterned = (length: number): Uint8Array => new Uint8Array(length).map((_, n) => n + (n >> 8) + (n >> 16));
