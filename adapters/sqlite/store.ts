@@ -20,6 +20,7 @@ export function sqliteStore(path: string, options: SqliteOptions = {}): EntitySt
   if (typeof path !== "string" || !path.trim() || path.includes("\0"))
     throw misuse('sqliteStore needs the path of a file, such as "app.db", or ":memory:"');
   if (/^(file|sqlite):/i.test(path)) throw misuse('sqliteStore takes a path, such as "app.db", not a URL');
+  if (/^~[/\\]/.test(path)) throw misuse('sqliteStore does not expand "~"; give the whole path');
   checkOptions("sqliteStore", options, ["durability"]);
   const { durability = "strict" } = options;
   if (!durabilities.includes(durability)) throw misuse('durability of sqliteStore must be "strict" or "relaxed"');

@@ -62,6 +62,7 @@ describe("opening", () => {
     [[undefined], /needs the path/],
     [[" "], /needs the path/],
     [[{ path: "app.db" }], /needs the path/],
+    [["~/app.db"], /does not expand "~"/],
     [["file:app.db"], /not a URL/],
     [["app.db", { durabilty: "strict" }], /no option "durabilty"/],
     [["app.db", { durability: "off" }], /"strict" or "relaxed"/],
@@ -71,7 +72,7 @@ describe("opening", () => {
 
   test("a configured store touches nothing until it is used, and leaves one file when it stops", async () => {
     const { folder } = rig();
-    const file = { name: "app", store: { sqlite: { path: join(folder, "data/app.db"), durability: "relaxed" } } };
+    const file = { name: "app", store: { sqlite: { path: join(folder, "data/app.db \r"), durability: "relaxed" } } };
     const dispatcher = await new Configurator({ stores: [sqliteSpec()] }).dispatcher(file, { services: [counter] });
     expect(readdirSync(folder)).toEqual([]);
     const connection = await connectionOf(() => dispatcher.client<typeof counter>("counter")("a").add(1));
