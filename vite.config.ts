@@ -28,6 +28,7 @@ const quick = [
   "formats/{entities,wire}",
   "http/{foreign-replies,headers,hono-middleware}",
   "otel/transports",
+  "replicas/{calls,reading,patches}",
   "sockets/{leaving,on-connect}",
 ];
 /** These only compute, so a busy machine cannot change their results. */

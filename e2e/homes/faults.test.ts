@@ -30,13 +30,9 @@ describe("a store that goes wrong once", () => {
   /** Gives how many steps there were. */
   async function runWith(fault, step: number): Promise<number> {
     const [store, counter] = [memoryStore(), { steps: 0 }];
-    const { inside, dispatcher } = bench({}, { store: { ...store, ...fault(() => counter.steps++ === step, store) } });
+    const { inside } = bench({}, { store: { ...store, ...fault(() => counter.steps++ === step, store) } });
     const work = (ctx) => Promise.all([sendAll("12")(ctx), note(ctx.outbox.after(5, "t"), "a", "timer")]);
-    await inside(work, "a", { id: "once" }).catch(async () => {
-      await inside(work, "a", { id: "once" });
-      // Or else it would look for messages only at its next idle turn.
-      await dispatcher.start();
-    });
+    await inside(work, "a", { id: "once" }).catch(() => inside(work, "a", { id: "once" }));
     const rows = (address) => store.readRows({ entity: "e", address }, { collection: "", limit: 9 });
     await expect.poll(() => rows("a").then(({ length }) => length), { message: `step ${step}` }).toBe(0);
     const reader = bench({}, { store });

@@ -1,22 +1,23 @@
 import { toUtf8 } from "../bytes/index.ts";
-import { attachmentBytes, type Limits, quote } from "../core/index.ts";
+import { attachmentBytes, quote } from "../core/index.ts";
 import { checkOptions, misuse } from "../setup/index.ts";
 import type { RowBuffer } from "../store/index.ts";
-import { Codec, type Shape } from "./codec.ts";
+import type { Codec } from "./codec.ts";
 import type { Collection } from "./collection.ts";
 import { checkLimit, type EntityLimits, type Spend } from "./limits.ts";
 
 /** Gives `ctx.collections` over the rows of one address, which `owner` names. */
 export type OpenCollections = (rows: RowBuffer, owner: string, spend: Spend) => Record<string, Collection<unknown>>;
 
-export function collectionsOf(
-  shapes: Readonly<Record<string, Shape>>,
-  limits: Limits,
-  bounds: EntityLimits,
-): OpenCollections {
-  const codecs = Object.entries(shapes).map(([name, shape]) => [name, new Codec("row", shape, limits)] as const);
+export function collectionsOf(codecs: ReadonlyMap<string, Codec>, bounds: EntityLimits): OpenCollections {
   return (rows, owner, spend) =>
-    Object.fromEntries(codecs.map(([name, codec]) => [name, openCollection(name, codec, bounds, rows, owner, spend)]));
+    Object.fromEntries(
+      Array.from(codecs, ([name, codec]) => [name, openCollection(name, codec, bounds, rows, owner, spend)]),
+    );
+}
+
+export function nameOfRow(collection: string, key: string, owner: string): string {
+  return `${collection} ${quote(key)} of ${owner}`;
 }
 
 function checkKey(key: unknown, limits: EntityLimits): void {
@@ -37,8 +38,7 @@ function openCollection(
   owner: string,
   spend: Spend,
 ): Collection<unknown> {
-  const nameOfRow = (key: string) => `${name} ${quote(key)} of ${owner}`;
-  const read = async (key: string, record: Uint8Array) => (await codec.open(nameOfRow(key), record)).value;
+  const read = async (key: string, record: Uint8Array) => (await codec.open(nameOfRow(name, key, owner), record)).value;
   return {
     async get(key) {
       checkKey(key, limits);
@@ -70,7 +70,7 @@ function openCollection(
     },
     set(key, value) {
       checkKey(key, limits);
-      const body = codec.encode(nameOfRow(key), value);
+      const body = codec.encode(nameOfRow(name, key, owner), value);
       spend(key.length + body.bytes().length + attachmentBytes(body.files));
       const record = codec.toRecord(body);
       // A Blob that cannot be read fails the commit, if there is one.

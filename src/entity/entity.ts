@@ -16,6 +16,8 @@ import { Home } from "./home.ts";
 import { resolveEntityLimits } from "./limits.ts";
 import { checkEntityOptions, type EntityOptions } from "./options.ts";
 import type { EntityOutbox } from "./outbox.ts";
+import { replicaRoutes } from "./replica-routes.ts";
+import { serveWatch } from "./watchers.ts";
 
 /** The context of an entity's method. `Rows` gives the type of each collection's rows. */
 export interface EntityContext<State, Rows = unknown> extends Context {
@@ -31,25 +33,29 @@ export interface EntityContext<State, Rows = unknown> extends Context {
 }
 
 /** State and methods, with one call at a time for each address. Callers need only its type. */
-export interface Entity<Methods = unknown, Name extends string = string> extends Named<Name> {
+export interface Entity<Methods = unknown, Name extends string = string, Shown = unknown> extends Named<Name> {
   readonly methods: Methods;
   /** @internal For `testContext`. */
   equipAlone?(ctx: Context, address: string): void;
+  /** For the type checker alone: the `state` and the `rows` that a replica sees. */
+  readonly shownType?: Shown;
 }
 
 /** While they are inferred, collections that were left out are `never`. */
 type Declared<Rows> = [Rows] extends [never] ? unknown : Rows;
 
+type Without<T, Hidden extends string> = [Hidden & keyof T] extends [never] ? T : Omit<T, Hidden>;
+
 type WithWatch<State, Methods> = "watch" extends keyof Methods ? Methods : Methods & { watch(): AsyncIterable<State> };
 
-/** Each item is the whole state, so a resumed stream needs no history. The ids only say that it may resume. */
+/** The built-in `watch`, for a test that calls it as a function. A dispatcher serves it with one encoding for all. */
 async function* watch(_: unknown, ctx: EntityContext<unknown>): AsyncGenerator<unknown> {
   for await (const state of ctx.watch()) yield withEventId(latestEventId, state);
 }
 
 /**
- * Defines an entity. It lives in its dispatcher's `store`, or in memory if there is none.
- * Whoever passes its guards and `authorize` can read the whole state through `watch`, unless you define that method.
+ * Defines an entity. It lives in its dispatcher's `store`, or in memory if there is none. Whoever passes its guards and
+ * `authorize` can read the state through `watch`, less the keys that `replicate` hides, unless you define that method.
  */
 export function entity<
   State,
@@ -57,7 +63,16 @@ export function entity<
   const Use extends readonly Guard[] = readonly Guard[],
   Name extends string = string,
   Rows = unknown,
->(name: Name, options: EntityOptions<State, Use, Rows>, methods: Methods): Entity<WithWatch<State, Methods>, Name> {
+  Hidden extends string = never,
+>(
+  name: Name,
+  options: EntityOptions<State, Use, Rows, Hidden>,
+  methods: Methods,
+): Entity<
+  WithWatch<Without<State, Hidden>, Methods>,
+  Name,
+  { state: Without<State, Hidden>; rows: Without<Rows, Hidden> }
+> {
   const plain = options as EntityOptions<unknown>;
   checkEntityOptions(name, plain);
   const bounds = resolveEntityLimits(name, options.limits);
@@ -70,13 +85,19 @@ export function entity<
     equipAlone: (ctx, address) => equipAlone(ctx, { entity: name, address }, plain, bounds),
     routes(host) {
       const home = new Home(name, plain, bounds, host);
+      const { site, feeds } = home;
       const isGuarded = use.length > 0 || definitions.some(({ options }) => options.use?.length);
-      return routesOf(name, definitions, host.limits, undefined, {
+      const own = routesOf(name, definitions, host.limits, undefined, {
         use,
         aroundGuards: isGuarded ? keepArrivalOrder() : undefined,
-        wrap: (serve, definition) =>
-          definition.isGenerator ? home.observing(serve) : home.exclusive(serve, definition),
-      }).map((route) => ({ ...route, inUse: () => home.slots.inUse() }));
+        wrap(serve, definition) {
+          if (definition.name === "watch" && all.watch === watch)
+            return home.builtIn((ctx, _, key) => serveWatch(site, ctx, key));
+          return definition.isGenerator ? home.observing(serve) : home.exclusive(serve, definition);
+        },
+      });
+      const replicated = feeds ? replicaRoutes(name, home, feeds, use) : [];
+      return [...own, ...replicated].map((route) => ({ ...route, inUse: () => site.slots.inUse() }));
     },
   };
 }

@@ -1,44 +1,28 @@
-import { Context, DispatchError, type Message, quote } from "../core/index.ts";
+import { Context, DispatchError, type Message, quote, type Reply } from "../core/index.ts";
+import type { Feeds } from "../feeds/index.ts";
 import { Courier, type Line } from "../outbox/index.ts";
 import { queuePolicy } from "../queue/index.ts";
 import type { Definition, ServiceHost } from "../service/index.ts";
 import { type Chore, type LinedServe, type Serve, Work, waitingKey } from "../serving/index.ts";
-import {
-  askStore,
-  type EntityCommit,
-  type EntityKey,
-  type EntityStore,
-  memoryStore,
-  nameOf,
-  type OtherCommit,
-  RowBuffer,
-  type StoredEntity,
-} from "../store/index.ts";
+import { type EntityCommit, type EntityKey, memoryStore, type OtherCommit } from "../store/index.ts";
 import { holdUntilAbandoned } from "./abandon.ts";
-import { type Authorize, authorizer } from "./authorize.ts";
-import { collectionsOf } from "./collections.ts";
 import { Draft } from "./draft.ts";
 import { type Equip, equipper } from "./equip.ts";
-import { refuse } from "./freeze.ts";
 import type { EntityLimits } from "./limits.ts";
 import { type Method, runMethod } from "./method.ts";
 import type { EntityOptions } from "./options.ts";
-import { type Slot, Slots } from "./slots.ts";
-import { StateCodec } from "./state.ts";
+import { feedsOf } from "./replication.ts";
+import { Site } from "./site.ts";
+import type { Slot } from "./slots.ts";
 import { begin, Changes } from "./transaction.ts";
-import { reloadForWatchers, tellWatchers, watchRecords } from "./watchers.ts";
+import { reloadForWatchers, tellWatchers, watchStates } from "./watchers.ts";
 
-const oneDay = 86_400_000;
-
-/** Runs the methods of one kind of entity against a store. */
+/** Runs the methods of one kind of entity, and passes each commit on to its watchers and its courier. */
 export class Home implements Chore {
-  readonly slots: Slots;
+  readonly site: Site;
+  readonly feeds: Feeds | undefined;
   readonly #name: string;
-  readonly #store: EntityStore;
-  readonly #codec: StateCodec;
-  readonly #options: EntityOptions<unknown>;
-  readonly #bounds: EntityLimits;
-  readonly #authorize: Authorize | undefined;
+  readonly #abandonAfter: number;
   readonly #equip: Equip;
   readonly #courier: Courier;
   readonly #life = new Context();
@@ -50,17 +34,19 @@ export class Home implements Chore {
       if (host.outbound) return host.outbound(service);
       throw new DispatchError("failed-precondition", "ctx.outbox needs the entity to be registered on a Dispatcher");
     };
-    const openCollections = collectionsOf(options.collections ?? {}, limits, bounds);
-    this.slots = new Slots(limits, store);
+    const site = new Site(options, bounds, store, limits);
+    const { openCollections } = site;
+    this.site = site;
+    this.feeds = feedsOf(site, options, parts.chores);
     this.#name = name;
-    this.#store = store;
-    this.#codec = new StateCodec(options, limits);
-    this.#options = options;
-    this.#bounds = bounds;
-    this.#authorize = authorizer(options, this.#codec, (key) =>
-      openCollections(new RowBuffer(store, key), nameOf(key), refuse),
-    );
-    this.#equip = equipper({ limits, bounds, openCollections, outbound, watch: (ctx, key) => this.#watch(ctx, key) });
+    this.#abandonAfter = options.abandonAfter ?? 60_000;
+    this.#equip = equipper({
+      limits,
+      bounds,
+      openCollections,
+      outbound,
+      watch: (ctx, key) => watchStates(site, ctx, key),
+    });
     this.#courier = new Courier({
       entity: name,
       store,
@@ -70,14 +56,14 @@ export class Home implements Chore {
       chores: parts.chores,
       isShared: host.store !== undefined,
       isStarted: () => host.state === "running",
-      update: (ctx, key, work) => this.#updateOutbox(ctx, key, work),
+      update: (parent, key, work) => site.hold(parent, key, (ctx) => this.#updateOutbox(ctx, key, work)),
     });
     parts.chores.all.push(this);
   }
 
   wake(): Promise<void> {
     if (!this.#isAwake && !this.#life.cancelled) {
-      const stopListening = this.#store.onOtherCommit?.((commit) => this.#hear(commit));
+      const stopListening = this.site.store.onOtherCommit?.((commit) => this.#hear(commit));
       if (stopListening) this.#life.onCancel(stopListening);
     }
     this.#isAwake = true;
@@ -91,17 +77,21 @@ export class Home implements Chore {
 
   /** A method that has the entity to itself, and whose changes are committed before its reply leaves. */
   exclusive(serve: Serve, { options }: Definition): Serve {
-    const { slots } = this;
-    const { keepIds = oneDay, abandonAfter = 60_000 } = this.#options;
+    const { store, codec, keepIds, bounds, slots, authorize } = this.site;
     const method: Method = {
-      store: this.#store,
-      codec: this.#codec,
+      store,
+      codec,
       keepIds,
-      keepReplyBytes: this.#bounds.keepReplyBytes,
-      isIdempotent: options.idempotent === true,
       serve,
+      feeds: this.feeds,
+      keepReplyBytes: bounds.keepReplyBytes,
+      isIdempotent: options.idempotent === true,
       equip: this.#equip,
-      authorize: options.internal ? undefined : this.#authorize,
+      authorize: options.internal ? undefined : authorize,
+      onDoubt: (key, hasMessages) => {
+        this.#hear({ ...key, due: undefined });
+        if (hasMessages) this.#courier.hear(key.address, 0);
+      },
     };
     const lined: LinedServe = async (ctx, message) => {
       const key = this.#keyOf(message);
@@ -110,7 +100,7 @@ export class Home implements Chore {
       try {
         ctx.set(waitingKey, ctx);
         const lock = await ctx.acquire(slot.mutex);
-        giveUp = holdUntilAbandoned(ctx, key, abandonAfter, () => {
+        giveUp = holdUntilAbandoned(ctx, key, this.#abandonAfter, () => {
           lock.release();
           slots.leave(key, slot);
         });
@@ -140,17 +130,22 @@ export class Home implements Chore {
 
   /** A generator: it takes no lock, and sees the state as it was last committed. */
   observing(serve: Serve): Serve {
-    return async (ctx, message) => {
-      const key = this.#keyOf(message);
-      const record = (await this.#load(key)).state;
-      await this.#authorize?.(ctx, key, record);
-      const draft = new Draft(await this.#codec.read(key, record));
+    const { store, codec, authorize } = this.site;
+    return this.builtIn(async (ctx, message, key) => {
+      const { state: record } = await this.site.load(key);
+      await authorize?.(ctx, key, { record });
+      const draft = new Draft(await codec.read(key, record));
       draft.end();
-      const { rows } = new Changes(this.#store, key);
+      const { rows } = new Changes(store, key);
       // Each step reads anew, since a generator outlives many commits.
-      this.#equip(ctx, key, draft, { rows, step: (work) => new Changes(this.#store, key).step(work) });
+      this.#equip(ctx, key, draft, { rows, step: (work) => new Changes(store, key).step(work) });
       return serve(ctx, message);
-    };
+    });
+  }
+
+  /** A procedure that needs only the address. */
+  builtIn(serve: (ctx: Context, message: Message, key: EntityKey) => Reply | Promise<Reply>): Serve {
+    return async (ctx, message) => serve(ctx, message, this.#keyOf(message));
   }
 
   #afterCommit({ address }: EntityKey, slot: Slot, { state, keepsState, due }: EntityCommit): void {
@@ -162,34 +157,20 @@ export class Home implements Chore {
   #hear(commit: OtherCommit | undefined): void {
     const entity = this.#name;
     if (commit && commit.entity !== entity) return;
-    for (const [address, slot] of this.slots.find(commit?.address))
-      reloadForWatchers(this.#life, slot, () => this.#load({ entity, address })).catch(() => {});
+    for (const [address, slot] of this.site.slots.find(commit?.address))
+      reloadForWatchers(this.#life, slot, () => this.site.load({ entity, address })).catch(() => {});
+    this.feeds?.hear(this.#life, entity, commit?.address);
     if (!commit) void this.#courier.wake();
     else if (commit.due !== undefined) this.#courier.hear(commit.address, commit.due, true);
   }
 
-  async #updateOutbox<T>(parent: Context, key: EntityKey, work: (line: Line) => Promise<T>): Promise<T> {
-    const slot = this.slots.enter(key);
-    const ctx = new Context({ parent });
-    try {
-      await ctx.acquire(slot.mutex);
-      const { stored, changes, commit } = await begin(ctx, this.#store, key);
-      const result = await changes.step(work);
-      const due = await changes.finish();
-      if (due !== undefined)
-        await commit({ state: stored.state, keepsState: true, call: undefined, expires: Date.now(), due });
-      return result;
-    } finally {
-      ctx.close();
-      this.slots.leave(key, slot);
-    }
-  }
-
-  async *#watch(ctx: Context, key: EntityKey): AsyncGenerator<unknown> {
-    for await (const record of watchRecords(ctx, this.slots, key, () => this.#load(key))) {
-      await this.#authorize?.(ctx, key, record);
-      yield await this.#codec.read(key, record);
-    }
+  async #updateOutbox<T>(ctx: Context, key: EntityKey, work: (line: Line) => Promise<T>): Promise<T> {
+    const { stored, changes, commit } = await begin(ctx, { store: this.site.store, feeds: this.feeds }, key);
+    const result = await changes.step(work);
+    const due = await changes.finish();
+    if (due !== undefined)
+      await commit({ state: stored.state, keepsState: true, call: undefined, expires: Date.now(), due });
+    return result;
   }
 
   #keyOf({ address }: Message): EntityKey {
@@ -200,9 +181,5 @@ export class Home implements Chore {
       "invalid-argument",
       `${quote(this.#name)} is an entity, so a call needs an address, as in client(...)("room-7")`,
     );
-  }
-
-  #load(key: EntityKey): Promise<StoredEntity> {
-    return askStore(key, () => this.#store.load(key, undefined));
   }
 }

@@ -17,6 +17,10 @@ export interface EntityLimits {
   maxMessages: number;
   /** Replies of over 4 KiB that an address keeps for repeated calls. Past it the oldest go. Default 2 MiB. */
   keepReplyBytes: number;
+  /** The rows in a replica's window on one collection. Default 100,000. */
+  maxWindowRows: number;
+  /** One page's presence. Default 4,096. */
+  maxPresenceBytes: number;
 }
 
 const defaults: EntityLimits = {
@@ -27,6 +31,8 @@ const defaults: EntityLimits = {
   maxWriteBytes: 33_554_432,
   maxMessages: 100_000,
   keepReplyBytes: 2_097_152,
+  maxWindowRows: 100_000,
+  maxPresenceBytes: 4096,
 };
 
 export function resolveEntityLimits(entity: string, given: Partial<EntityLimits> = {}): EntityLimits {

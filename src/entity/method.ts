@@ -1,5 +1,6 @@
 import { sameBytes } from "../bytes/index.ts";
 import { type Context, DispatchError, type Message, type Reply, Sink } from "../core/index.ts";
+import type { Feeds } from "../feeds/index.ts";
 import { ownMessageOf } from "../outbox/index.ts";
 import { type Serve, waitingKey } from "../serving/index.ts";
 import { type EntityCommit, type EntityKey, type EntityStore, nameOf } from "../store/index.ts";
@@ -14,6 +15,7 @@ import { begin } from "./transaction.ts";
 /** One method of one entity, with where and how its state is kept. */
 export interface Method {
   readonly store: EntityStore;
+  readonly feeds: Feeds | undefined;
   readonly codec: StateCodec;
   readonly keepIds: number;
   readonly keepReplyBytes: number;
@@ -21,18 +23,21 @@ export interface Method {
   readonly serve: Serve;
   readonly authorize: Authorize | undefined;
   readonly equip: Equip;
+  /** The store has reported a failure, and may have made the commit even so. */
+  onDoubt(key: EntityKey, hasMessages: boolean): void;
 }
 
 /** Loads, runs the method and commits. The caller holds the address. */
 export async function runMethod(
-  { store, codec, keepIds, keepReplyBytes, isIdempotent, serve, equip, authorize }: Method,
+  method: Method,
   ctx: Context,
   message: Message,
   key: EntityKey,
 ): Promise<{ reply: Reply; commit?: EntityCommit }> {
+  const { store, codec, keepIds, keepReplyBytes, isIdempotent, serve, equip, authorize } = method;
   const known = await identify(message);
-  const { stored, changes, commit } = await begin(ctx, store, key, known?.id);
-  if (authorize) await authorize(ctx, key, stored.state);
+  const { stored, changes, commit } = await begin(ctx, method, key, known?.id);
+  if (authorize) await authorize(ctx, key, { record: stored.state });
   const first = known && firstReply(ctx, key, known, stored.call, keepIds);
   if (first) return { reply: first };
   // A timer may have been cancelled by a call that was ahead of it in the line.
@@ -72,6 +77,7 @@ export async function runMethod(
   try {
     return { reply, commit: await commit({ state, keepsState, call, expires, due }) };
   } catch (error) {
+    method.onDoubt(key, due !== undefined);
     // Taken for the method's own error, it would lose its reason.
     if (error instanceof DispatchError && error.reason === "outcome-unknown") ctx.set(waitingKey, ctx);
     throw error;

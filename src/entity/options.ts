@@ -5,9 +5,15 @@ import { checkOptions, misuse } from "../setup/index.ts";
 import type { CollectionOptions, Collections } from "./collection.ts";
 import type { EntityLimits } from "./limits.ts";
 
+type Hideable<State, Rows> = unknown extends State ? string : keyof State | keyof Rows;
+
 /** The state of an entity, who may use it, and how long it remembers calls. */
-export interface EntityOptions<State, Use extends readonly Guard[] = readonly Guard[], Rows = unknown>
-  extends Guarding<Use> {
+export interface EntityOptions<
+  State,
+  Use extends readonly Guard[] = readonly Guard[],
+  Rows = unknown,
+  Hidden extends string = string,
+> extends Guarding<Use> {
   /** Makes the state of a new address. It may hold whatever `client` can send. */
   state: () => State;
   /** Raise it when the state's shape changes. Default 1. */
@@ -16,6 +22,11 @@ export interface EntityOptions<State, Use extends readonly Guard[] = readonly Gu
   migrate?: ((stored: unknown, version: number) => NoInfer<State> | Promise<NoInfer<State>>) | undefined;
   /** Ordered rows for each address, of any number, which a method loads by key. */
   collections?: { readonly [Name in keyof Rows]: CollectionOptions<Rows[Name]> } | undefined;
+  /** Lets pages keep replicas. Every reader sees the same: all but the keys of the state and the collections in `hide`. */
+  replicate?:
+    | boolean
+    | { readonly hide?: readonly (Hidden & NoInfer<Hideable<State, Rows>>)[] | undefined }
+    | undefined;
   /** How `ctx.outbox` treats a message that fails. */
   outbox?: QueueOptions | undefined;
   limits?: Partial<EntityLimits> | undefined;
@@ -41,6 +52,7 @@ const names = [
   "version",
   "migrate",
   "collections",
+  "replicate",
   "outbox",
   "limits",
   "keepIds",
@@ -60,6 +72,8 @@ export function checkEntityOptions(name: string, options: EntityOptions<unknown>
   if (authorize !== undefined && typeof authorize !== "function")
     throw misuse(`authorize of ${entity} must be a function`);
   checkOptions(`outbox of ${entity}`, outbox, ["attempts", "backoff", "deliveryTimeout", "isFinal"]);
+  const { replicate = false } = options;
+  if (typeof replicate !== "boolean") checkOptions(`replicate of ${entity}`, replicate, [], ["hide"]);
   const isBad = ([key, value]: [string, unknown]) =>
     !/^[^\0\p{Surrogate}]{1,100}$/u.test(key) || typeof value !== "object" || !value;
   if (

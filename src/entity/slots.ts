@@ -1,15 +1,21 @@
-import { Context, type Limits, Mutex } from "../core/index.ts";
+import { Context, type Limits, Mutex, type Sink } from "../core/index.ts";
 import { askStore, type EntityKey, type EntityStore } from "../store/index.ts";
+import type { Committed } from "./authorize.ts";
+
+/** A state that watchers are told. They share its encodings, by name. */
+export interface Told extends Committed {
+  bodies?: Map<string, Promise<Sink>>;
+}
 
 /** What an address keeps in memory, and only while a call or a watcher uses it. */
 export interface Slot {
   readonly mutex: Mutex;
-  readonly watchers: Set<(state: Uint8Array | undefined) => void>;
+  readonly watchers: Set<(told: Told) => void>;
   users: number;
   /** Counts the commits made here. */
   commits: number;
   /** The state that its watchers have last had. */
-  told?: { readonly state: Uint8Array | undefined };
+  told?: Told;
   /** While the state is read again after a commit elsewhere: whether there has been another since. */
   reloading?: { isStale: boolean } | undefined;
 }

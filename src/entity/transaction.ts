@@ -1,4 +1,5 @@
 import type { Context } from "../core/index.ts";
+import type { Feeds } from "../feeds/index.ts";
 import { Line } from "../outbox/index.ts";
 import {
   askStore,
@@ -53,25 +54,33 @@ export interface Transaction {
   commit(writes: Writes): Promise<EntityCommit>;
 }
 
-export async function begin(ctx: Context, store: EntityStore, key: EntityKey, callId?: string): Promise<Transaction> {
+export async function begin(
+  ctx: Context,
+  { store, feeds }: { store: EntityStore; feeds: Feeds | undefined },
+  key: EntityKey,
+  callId?: string,
+): Promise<Transaction> {
   const leadership = ctx.get(leadershipKey);
   // Before the load, so that the last leader cannot commit between the two.
   const fence = leadership?.store === store ? await askStore(key, leadership.fence) : undefined;
   const loadedAt = Date.now();
   const stored = await askStore(key, () => store.load(key, callId));
   const changes = new Changes(store, key);
+  const write = async (commit: EntityCommit): Promise<void> => {
+    // A caller that has been told of a failure should not find the call applied.
+    ctx.throwIfCancelled();
+    const outcome = await askStore(key, () => store.commit(key, commit));
+    if (outcome === "fenced") leadership?.onFenced();
+    if (outcome !== "committed") throw notCommitted(key, outcome);
+  };
   return {
     stored,
     changes,
     async commit(writes) {
       const { rows } = changes;
       const ofRows = rows.isChanged ? { clearsRows: rows.isCleared, rows: await rows.changes() } : undefined;
-      // A caller that has been told of a failure should not find the call applied.
-      ctx.throwIfCancelled();
       const commit = { revision: stored.revision + 1, ...writes, ...ofRows, loadedAt, fence };
-      const outcome = await askStore(key, () => store.commit(key, commit));
-      if (outcome === "fenced") leadership?.onFenced();
-      if (outcome !== "committed") throw notCommitted(key, outcome);
+      await (feeds ? feeds.commit(key, stored, commit, write) : write(commit));
       return commit;
     },
   };

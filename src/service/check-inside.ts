@@ -12,7 +12,7 @@ import {
 } from "../core/index.ts";
 import { extend, scopeOf } from "../serving/index.ts";
 import { declaredSchema, fail } from "./declared-errors.ts";
-import { runGuards } from "./guards.ts";
+import { checkFromOutbox, runGuards } from "./guards.ts";
 import { mapItems } from "./map-items.ts";
 import type { ProcedureOptions } from "./procedure.ts";
 import { isStreamEvent, withEventId } from "./stream-event.ts";
@@ -26,6 +26,8 @@ export function checkInside(options: ProcedureOptions, handler: Handler): Handle
     // Unchecked JavaScript may give anything as the context.
     const applied = ctx ? scopeOf(ctx).served : undefined;
     if (applied === "test") return handler.call(this, input, ctx);
+    // It cannot tell a wrapper, which would let any caller through, from another method that wants its help.
+    if (options.internal && applied) checkFromOutbox(ctx, ctx.call);
     // Another argument is another call, although the two procedures may share a schema.
     const served: ProcedureOptions = applied && Object.is(input, scopeOf(ctx).input) ? applied : {};
     const unlessServed = <T>(own: T, applied: T): T | undefined => (own === applied ? undefined : own);

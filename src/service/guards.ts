@@ -1,6 +1,14 @@
-import { andThen, Context, type Eventually, type Message, quote } from "../core/index.ts";
+import {
+  andThen,
+  type CallDetails,
+  Context,
+  DispatchError,
+  type Eventually,
+  type Message,
+  quote,
+} from "../core/index.ts";
 import { isPlainObject } from "../encodings/index.ts";
-import { extend, type LinedServe, type Serve, scopeOf, waitingKey } from "../serving/index.ts";
+import { extend, isFromOutbox, type LinedServe, type Serve, scopeOf, waitingKey } from "../serving/index.ts";
 import { misuse } from "../setup/index.ts";
 import type { Guard } from "./guard-types.ts";
 
@@ -43,6 +51,13 @@ export function runGuards(ctx: Context, guards: readonly Guard[], from = 0): Eve
     scope.passed = [...(scope.passed ?? []), guard];
     return runGuards(ctx, guards, from + 1);
   });
+}
+
+/** What an `internal` procedure has in place of guards. */
+export function checkFromOutbox(ctx: Context, call: CallDetails): void {
+  if (isFromOutbox(ctx, call)) return;
+  const why = `${quote(call.procedure)} is internal, so it takes calls only from an entity's ctx.outbox`;
+  throw new DispatchError("permission-denied", why, { reason: "internal-method" });
 }
 
 /** Runs a call's guards, or whatever stands in for that. */

@@ -21,6 +21,16 @@ export type { GivenBy, Guard } from "./guard-types.ts";
 export { type Check, guarded, runGuards } from "./guards.ts";
 export { jsonClient, rawClient } from "./plain-clients.ts";
 export { type ErrorSchemas, type Failing, type Procedure, type ProcedureOptions, procedure } from "./procedure.ts";
+export {
+  hashOfKey,
+  isReplicaCall,
+  type Opening,
+  type Page,
+  presenceProcedure,
+  replicaProcedure,
+  type Update,
+  type WantedRows,
+} from "./replica-wire.ts";
 export { mount, type Route, type RouteSource, type ServiceHost } from "./routes.ts";
 export {
   definitionsOf,

@@ -1,11 +1,11 @@
 import { type Context, DispatchError, type Limits, quote } from "../core/index.ts";
 import { type Encoding, jsonEncoding, rawEncoding, superjsonEncoding } from "../encodings/index.ts";
-import { extend, isFromOutbox, type Serve } from "../serving/index.ts";
+import { extend, type Serve } from "../serving/index.ts";
 import { misuse } from "../setup/index.ts";
 import { bindProcedure, type Definition, errorWriter } from "./bind.ts";
 import { fail } from "./declared-errors.ts";
 import type { GivenBy, Guard, InOrder } from "./guard-types.ts";
-import { type Check, checkGuards, guarded, runGuards } from "./guards.ts";
+import { type Check, checkFromOutbox, checkGuards, guarded, runGuards } from "./guards.ts";
 import type { Route, RouteSource } from "./routes.ts";
 
 /** Functions of one argument and a context, by name. */
@@ -65,12 +65,6 @@ export interface Layers {
   readonly aroundGuards?: ((check: Check) => Check) | undefined;
 }
 
-const refuseCallers: Check = async (ctx, message) => {
-  if (isFromOutbox(ctx, message)) return;
-  const why = `${quote(message.procedure)} is internal, so it takes calls only from an entity's ctx.outbox`;
-  throw new DispatchError("permission-denied", why, { reason: "internal-method" });
-};
-
 /** A route for each definition in each encoding. */
 export function routesOf(
   service: string,
@@ -82,7 +76,7 @@ export function routesOf(
   const serveOf = (definition: Definition, encoding: Encoding): Serve => {
     const bound = bindProcedure(definition, encoding, limits);
     const serve = wrap?.(bound, definition) ?? bound;
-    if (definition.options.internal) return guarded(serve, refuseCallers);
+    if (definition.options.internal) return guarded(serve, async (ctx, message) => checkFromOutbox(ctx, message));
     const guards = [...use, ...(definition.options.use ?? [])];
     if (!guards.length && !aroundGuards) return serve;
     const writeError = errorWriter(definition, encoding, limits);

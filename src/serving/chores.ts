@@ -15,4 +15,6 @@ export interface Chores {
   context?: () => Context | undefined;
   /** The host wakes them at each `due` that its store is given, so they hold no timer while they rest. */
   hasAlarm?: boolean;
+  /** Replicas were reading when the host last slept, so its commits are kept for them to catch up on. */
+  expectsReaders?: boolean;
 }

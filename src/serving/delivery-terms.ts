@@ -11,7 +11,7 @@ export interface DeliveryTerms {
   readonly age: number;
 }
 
-export function writeTerms({ timeout, age }: DeliveryTerms, { id }: CallDetails): string {
+export function writeTerms({ timeout, age }: DeliveryTerms, { id }: Pick<CallDetails, "id">): string {
   return `${Math.min(Math.ceil(timeout), longestTimeout)}-${Math.ceil(age)}-${id}`;
 }
 

@@ -18,7 +18,7 @@ export function sortable(count: number): string {
 }
 
 /** The first index below `length` for which `isPast` holds, or else `length`. */
-function firstWhere(length: number, isPast: (index: number) => boolean): number {
+export function firstWhere(length: number, isPast: (index: number) => boolean): number {
   let low = 0;
   for (let high = length; low < high; ) {
     const middle = (low + high) >>> 1;

@@ -1,0 +1,139 @@
+import { type DispatchError, Sink } from "../../src/core/index.ts";
+import { applyPatch } from "../../src/encodings/index.ts";
+import type { Update } from "../../src/service/index.ts";
+import { covers, decode, freeze, putRow, type Row, share, type Window } from "./values.ts";
+
+/** The rows that are wanted of each collection. */
+export type Sizes = ReadonlyMap<string, number>;
+
+/** What the home has confirmed. It never changes. */
+export interface Confirmed {
+  readonly at?: string | undefined;
+  readonly revision?: number | undefined;
+  readonly state: unknown;
+  readonly hidden: readonly number[];
+  readonly windows: ReadonlyMap<string, Window>;
+}
+
+/** A call that is not yet done with. It never changes. */
+export interface Call {
+  readonly id: string;
+  readonly procedure: string;
+  readonly body: Sink;
+  readonly isPredicted: boolean;
+  /** When it first left, if it may have run. */
+  readonly triedAt?: number | undefined;
+  /** The confirmed state has it, so it is replayed no more. */
+  readonly isIncluded?: boolean | undefined;
+  /** The home has applied it: its result, or why that is lost. */
+  readonly reply?: Sink | DispatchError | undefined;
+  /** The home has refused it. */
+  readonly error?: DispatchError | undefined;
+}
+
+/** One step from one copy to the next. Its fields apply in this order. */
+export interface Change {
+  /** Forgets what was confirmed and who is present. */
+  readonly forgets?: boolean;
+  /** Drops the other windows, and the rows of these that are far too old. */
+  readonly sizes?: Sizes;
+  readonly updates?: readonly Update[];
+  /** Adds a call to the end of the line, or replaces it. */
+  readonly call?: Call;
+  readonly removes?: readonly string[];
+  readonly status?: Copy["status"];
+  /** Goes with `status`. */
+  readonly error?: DispatchError | undefined;
+}
+
+/** Rows kept beyond a window, so that a deletion seldom makes it ask for more. */
+const slack = 50;
+
+/** All that is known of one address. Two copies that are given the same changes stay equal. */
+export class Copy {
+  confirmed: Confirmed | undefined;
+  /** In the order of sending. */
+  readonly calls: Map<string, Call> = new Map();
+  present: readonly { id: string; value: unknown }[] = [];
+  status: "loading" | "live" | "offline" = "loading";
+  error: DispatchError | undefined;
+  sizes: Sizes = new Map();
+
+  /** It throws if an update does not fit what is confirmed. */
+  apply({ forgets, sizes, updates, call, removes = [], status, error }: Change): void {
+    if (forgets) [this.confirmed, this.present] = [undefined, []];
+    this.sizes = sizes ?? this.sizes;
+    for (const update of updates ?? []) {
+      if (update.present) this.#setPresent(update);
+      else this.confirmed = advance(this.confirmed, update);
+      for (const id of update.calls ?? []) {
+        const included = this.calls.get(id);
+        if (included) this.calls.set(id, { ...included, isIncluded: true });
+      }
+    }
+    if (this.confirmed && updates?.some(({ at }) => at)) this.confirmed = trim(this.confirmed, this.sizes);
+    if (call) this.calls.set(call.id, call);
+    for (const id of removes) this.calls.delete(id);
+    if (status) [this.status, this.error] = [status, error];
+    if (status === "offline") this.present = [];
+  }
+
+  #setPresent({ present = [], isEveryone }: Update): void {
+    const old = new Map(this.present.map((page) => [page.id, page]));
+    const pages = new Map(isEveryone ? [] : old);
+    for (const [id, text] of present) {
+      try {
+        if (text) pages.set(id, share(old.get(id), { id, value: decode(new Sink(text)) }));
+        else pages.delete(id);
+      } catch {
+        // Another page wrote it, perhaps with a type that this one has not registered.
+      }
+    }
+    this.present = share(this.present, [...pages.values()]);
+  }
+}
+
+function advance(
+  old: Confirmed | undefined,
+  { snapshot, patch, clearsRows, rows = [], older, at, revision }: Update,
+): Confirmed | undefined {
+  const base = snapshot
+    ? { hidden: snapshot.hidden, state: freeze(snapshot.state), windows: new Map<string, Window>() }
+    : old;
+  if (!base || !(snapshot || at || older)) return base;
+  const windows = new Map(base.windows);
+  const copied = new Map<string, Row[]>();
+  if (clearsRows) for (const name of windows.keys()) windows.set(name, { rows: [] });
+  for (const [name, key, ...value] of rows) {
+    const window = windows.get(name);
+    if (!window || !covers(window, key)) continue;
+    if (!copied.has(name))
+      windows.set(name, { ...window, rows: copied.set(name, [...window.rows]).get(name) as Row[] });
+    putRow(copied.get(name) as Row[], key, ...value);
+  }
+  if (older) {
+    const [name, added, isAll] = older;
+    const window = windows.get(name) ?? { rows: [], floor: null };
+    if (window.floor !== undefined)
+      windows.set(name, {
+        rows: [...freeze(added), ...window.rows],
+        floor: isAll ? undefined : (added[0]?.key ?? window.floor),
+      });
+  }
+  return {
+    ...base,
+    ...(at && { at, revision }),
+    state: patch ? freeze(applyPatch(base.state, patch)) : base.state,
+    windows,
+  };
+}
+
+function trim(confirmed: Confirmed, sizes: Sizes): Confirmed {
+  const windows = new Map<string, Window>();
+  for (const [name, size] of sizes) {
+    const window = confirmed.windows.get(name);
+    const rows = window && window.rows.length > size + slack * 2 && window.rows.slice(-size - slack);
+    if (window) windows.set(name, rows ? { rows, floor: rows[0]?.key } : window);
+  }
+  return { ...confirmed, windows };
+}

@@ -1,0 +1,197 @@
+import { randomId } from "../../src/bytes/index.ts";
+import { andThen, checkBodySize, DispatchError, isThenable, resolveLimits } from "../../src/core/index.ts";
+import type { Page } from "../../src/service/index.ts";
+import type { Call, Change, Confirmed, Copy, Sizes } from "./copy.ts";
+import type { Link, Target } from "./link.ts";
+import { type Predictor, replay } from "./predict.ts";
+import { Syncer } from "./syncer.ts";
+import type { PendingCall, RefusedCall, ReplicaOptions } from "./types.ts";
+import { decode, encode, share } from "./values.ts";
+
+/** What an address shows, before it is cut to each replica's windows. */
+export interface Shown extends Pick<Copy, "status" | "error" | "present"> {
+  readonly predicted: Confirmed | undefined;
+  readonly pending: readonly PendingCall[];
+  readonly refused: readonly RefusedCall[];
+}
+
+/** The addresses that have a subscriber or a call, for the debug panel. This also keeps them from being collected. */
+export const activeMirrors: Set<Mirror> = /* @__PURE__ */ new Set();
+
+let lastTime = 0;
+
+/** Ids sort by time, so that rows keyed by `ctx.call.id` do. */
+function newCallId(): string {
+  lastTime = Math.max(Date.now(), lastTime + 1);
+  return `r${lastTime.toString(36).padStart(9, "0")}${randomId()}`;
+}
+
+/** One address in this page: the link's copy, with this page's predictions on it. */
+export class Mirror {
+  readonly target: Target;
+  readonly link: Link;
+  /** The subscribed replicas: each one's windows, and how to tell it of a change. */
+  readonly views: Map<() => void, Sizes> = new Map();
+  shown: Shown = { status: "loading", error: undefined, present: [], predicted: undefined, pending: [], refused: [] };
+  readonly #predictor: Predictor;
+  readonly #maxPending: number;
+  readonly #answers = new Map<string, [resolve: (value: unknown) => void, reject: (error: unknown) => void]>();
+  readonly #entries = new WeakMap<object, PendingCall>();
+  #page: [id: string, secret: string] | undefined;
+  #pages: Page[] = [];
+  /** What `shown.predicted` was made from. */
+  #base: Confirmed | undefined;
+  #replayed: Call[] = [];
+  #isBusy = false;
+  #isStale = false;
+
+  constructor(
+    given: Omit<Target, "onChange">,
+    { predict = {}, context, storage, maxPending = 10_000 }: ReplicaOptions<{ methods: object }>,
+  ) {
+    this.target = { ...given, onChange: (change) => this.#onChange(change) };
+    this.link = storage?.link(this.target) ?? new Syncer(this.target);
+    this.#predictor = { ...given, methods: predict, context, tooSlow: new Set() };
+    this.#maxPending = maxPending;
+  }
+
+  /** Made on demand, since Workers gives no random numbers to a module that a server renders. */
+  get page(): [id: string, secret: string] {
+    return (this.#page ??= [randomId(), randomId()]);
+  }
+
+  call(procedure: string, input: unknown): Promise<unknown> {
+    let isListed = false;
+    const answer = new Promise((...settle) => {
+      const { ctx, destOf } = this.target;
+      ctx.throwIfCancelled();
+      if (this.link.copy.calls.size >= this.#maxPending)
+        throw new DispatchError(
+          "resource-exhausted",
+          `the number of pending and refused calls exceeds the limit of ${this.#maxPending} (maxPending)`,
+        );
+      const body = checkBodySize(encode(input), resolveLimits(undefined, destOf().limits));
+      const id = newCallId();
+      this.#answers.set(id, settle);
+      isListed = true;
+      this.link.add({ id, procedure, body, isPredicted: Object.hasOwn(this.#predictor.methods, procedure) });
+    });
+    // Its refusal shows in the snapshot, so the caller need not wait for it.
+    if (isListed) answer.catch(() => {});
+    return answer;
+  }
+
+  setPresence(value: unknown): void {
+    const { data, files } = encode(value);
+    if (files) throw new DispatchError("invalid-argument", "a presence cannot hold bytes or files");
+    this.#pages = value === undefined ? [] : [[...this.page, data as string]];
+    this.askForViews();
+  }
+
+  /** To be called when `views` has changed. */
+  askForViews(): void {
+    const sizes = new Map<string, number>();
+    for (const each of this.views.values())
+      for (const [name, size] of each) sizes.set(name, Math.max(size, sizes.get(name) ?? 0));
+    this.link.want({ sizes: this.views.size ? sizes : undefined, pages: this.#pages });
+    this.#track();
+  }
+
+  /** The replicas were closed. */
+  end(error: DispatchError): void {
+    for (const [, reject] of this.#answers.values()) reject(error);
+    this.#answers.clear();
+    this.link.copy.apply({ forgets: true, removes: [...this.link.copy.calls.keys()], status: "offline", error });
+    this.#onChange({});
+  }
+
+  #track(): void {
+    if ((this.views.size || this.link.copy.calls.size) && !this.target.ctx.cancelled) activeMirrors.add(this);
+    else activeMirrors.delete(this);
+  }
+
+  #onChange({ call }: Change): void {
+    const { reply, error, id = "" } = call ?? {};
+    const [resolve, reject] = ((reply ?? error) && this.#answers.get(id)) || [];
+    if (resolve && this.#answers.delete(id)) {
+      const result = (async () => {
+        if (!reply || reply instanceof Error) throw reply ?? error;
+        return decode(reply);
+      })();
+      result.then(resolve, reject);
+    }
+    this.#track();
+    this.#isStale = true;
+    this.#show();
+  }
+
+  /** One pass at a time, each from one moment of the copy, so that no snapshot mixes two. */
+  #show(): void {
+    while (this.#isStale && !this.#isBusy) {
+      this.#isStale = false;
+      this.#isBusy = true;
+      const passing = this.#pass();
+      if (isThenable(passing)) return void passing.then(() => this.#show());
+    }
+  }
+
+  #pass(): void | Promise<void> {
+    const { confirmed, calls, status, error, present } = this.link.copy;
+    const old = this.shown;
+    const [active, pending, refused]: [Call[], PendingCall[], RefusedCall[]] = [[], [], []];
+    for (const call of calls.values()) {
+      if (call.isPredicted && !call.isIncluded && !call.error) active.push(call);
+      if (call.error) refused.push(this.#entryOf(call, call.error) as RefusedCall);
+      else if (!call.reply)
+        pending.push(
+          old.pending[pending.length]?.id === call.id
+            ? (old.pending[pending.length] as PendingCall)
+            : this.#entryOf(call, call.body),
+        );
+    }
+    const goesOn = confirmed === this.#base && this.#replayed.every(({ body }, at) => body === active[at]?.body);
+    const base = goesOn ? old.predicted : confirmed;
+    const replayed = base && replay(this.#predictor, base, goesOn ? active.slice(this.#replayed.length) : active);
+    return andThen(replayed, (result) => {
+      const predicted = goesOn || !result ? result : keepIdentity(old.predicted, result);
+      const same = <T>(a: readonly T[], b: readonly T[]) =>
+        a.length === b.length && a.every((item, at) => item === b[at]) ? a : b;
+      [this.#base, this.#replayed] = [confirmed, active];
+      if (active.length === 0) this.#predictor.tooSlow.clear();
+      this.shown = {
+        status,
+        error,
+        predicted,
+        present: same(old.present, present),
+        pending: same(old.pending, pending),
+        refused: same(old.refused, refused),
+      };
+      for (const tell of [...this.views.keys()]) tell();
+      this.#isBusy = false;
+    });
+  }
+
+  #entryOf({ id, procedure, body, error }: Call, key: object): PendingCall {
+    let entry = this.#entries.get(key);
+    if (entry?.id !== id)
+      this.#entries.set(key, (entry = { id, procedure, input: inputOf(body), ...(error && { error }) }));
+    return entry as PendingCall;
+  }
+}
+
+/** A call of an earlier version of the app may hold a type that this one lacks. */
+function inputOf(body: Call["body"]): unknown {
+  try {
+    return decode(body);
+  } catch {
+    return undefined;
+  }
+}
+
+/** A prediction that is replayed or confirmed makes new objects, where the page has equal ones already. */
+function keepIdentity(old: Confirmed | undefined, next: Confirmed): Confirmed {
+  const windows = new Map(next.windows);
+  for (const [name, window] of windows)
+    windows.set(name, { ...window, rows: share(old?.windows.get(name)?.rows, window.rows) });
+  return { ...next, windows, state: share(old?.state, next.state) };
+}

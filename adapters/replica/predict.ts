@@ -1,0 +1,140 @@
+// A prediction runs the entity's own method on a copy. One that throws, or needs what the page lacks, shows nothing.
+import {
+  andThen,
+  Context,
+  createDest,
+  createMessage,
+  type Eventually,
+  isThenable,
+  Sink,
+  sleep,
+} from "../../src/core/index.ts";
+import type { ListOptions } from "../../src/index.ts";
+import { hashOfKey, type ProcedureOptions } from "../../src/service/index.ts";
+import { extend, scopeOf } from "../../src/serving/index.ts";
+import type { Call, Confirmed } from "./copy.ts";
+import { clone, covers, decode, placeOf, putRow, type Row, share, type Window } from "./values.ts";
+
+/** What the predictions of one address are made with. */
+export interface Predictor {
+  readonly entity: string;
+  readonly address: string;
+  readonly methods: object;
+  readonly context: object | undefined;
+  /** Calls whose prediction took too long. */
+  readonly tooSlow: Set<string>;
+}
+
+/** Milliseconds for a prediction that waits. Nothing newer shows meanwhile. */
+const patience = 100;
+
+/** `base` with the calls replayed on it. It is synchronous if their methods are. */
+export function replay(predictor: Predictor, base: Confirmed, calls: readonly Call[]): Eventually<Confirmed> {
+  if (calls.length === 0) return base;
+  // The calls share one copy, which a failure spoils. Halving finds the call at fault.
+  const half = calls.length >> 1;
+  const apart = () =>
+    half
+      ? andThen(replay(predictor, base, calls.slice(0, half)), (middle) => replay(predictor, middle, calls.slice(half)))
+      : base;
+  try {
+    const result = replayAll(predictor, base, calls);
+    return isThenable(result) ? result.catch(apart) : result;
+  } catch {
+    return apart();
+  }
+}
+
+function replayAll(
+  { entity, address, methods, context, tooSlow }: Predictor,
+  base: Confirmed,
+  calls: readonly Call[],
+): Eventually<Confirmed> {
+  const windows = new Map(base.windows);
+  /** Empty until a method touches the state. */
+  let draft: [unknown] | undefined;
+  let isSpoilt = false;
+  const lack = (): never => {
+    isSpoilt = true;
+    throw new Error("the page does not have this");
+  };
+  const isHidden = (key: string | symbol) => typeof key === "string" && base.hidden.includes(hashOfKey(key));
+  const guard = (state: unknown): unknown =>
+    base.hidden.length && Object(state) === state && Object.getPrototypeOf(state) === Object.prototype
+      ? new Proxy(state as object, { get: (target, key) => (isHidden(key) ? lack() : target[key as never]) })
+      : state;
+
+  const collection = (name: string) => {
+    const window = (): Window => windows.get(name) ?? { rows: [], floor: null };
+    const put = (key: string, ...value: [unknown?]): void => {
+      if (!covers(window(), key)) return;
+      if (window() === base.windows.get(name)) windows.set(name, { ...window(), rows: [...window().rows] });
+      putRow(window().rows as Row[], key, ...value);
+    };
+    const list = async ({ after, before, reverse, limit = Infinity }: ListOptions = {}): Promise<Row[]> => {
+      const { rows, floor } = window();
+      const found = rows.slice(
+        after === undefined ? 0 : placeOf(rows, `${after}\0`),
+        before === undefined ? undefined : placeOf(rows, before),
+      );
+      const isWhole = after === undefined ? floor === undefined : covers(window(), after);
+      return isWhole || (reverse && found.length >= limit)
+        ? clone((reverse ? found.reverse() : found).slice(0, limit))
+        : lack();
+    };
+    return {
+      list,
+      async get(key: string): Promise<unknown> {
+        const row = covers(window(), key) ? window().rows[placeOf(window().rows, key)] : lack();
+        return row?.key === key ? clone(row.value) : undefined;
+      },
+      set: (key: string, value: unknown) => put(key, clone(value)),
+      delete: (key: string) => put(key),
+    };
+  };
+  const nowhere = createDest(async () => ({ body: new Sink() }));
+  const members = {
+    ...context,
+    address,
+    collections: new Proxy({}, { get: (_, name: string) => collection(name) }),
+    outbox: { ...nowhere, after: () => nowhere, cancel() {} },
+    // A page cannot make the new state.
+    deleteState: lack,
+  };
+  const state = {
+    get: () => (draft ??= [guard(clone(base.state))])[0],
+    set: (value: unknown) => void (draft = [guard(value)]),
+    enumerable: true,
+  };
+
+  const from = (start: number): Eventually<Confirmed> => {
+    for (let at = start; at < calls.length && !isSpoilt; at++) {
+      const { id, procedure, body } = calls[at] as Call;
+      const method: ((input: unknown, ctx: Context) => unknown) & { options?: ProcedureOptions } =
+        methods[procedure as never];
+      if (!method || tooSlow.has(id)) continue;
+      const call = createMessage({ service: entity, procedure, address, id });
+      const ctx = extend(new Context({ call }), members, { state });
+      // Guards are the home's business.
+      scopeOf(ctx).passed = method.options?.use ?? [];
+      const result = method.call(methods, decode(body), ctx);
+      if (!isThenable(result)) continue;
+      sleep(ctx, patience).then(
+        () => tooSlow.add(id) && ctx.cancel(),
+        () => {},
+      );
+      return ctx
+        .race(result)
+        .finally(() => ctx.cancel())
+        .then(() => from(at + 1));
+    }
+    if (isSpoilt) lack();
+    let [result] = draft ?? [];
+    if (result && base.hidden.length && Object.getPrototypeOf(result) === Object.prototype)
+      result = Object.fromEntries(
+        Object.keys(result).flatMap((key) => (isHidden(key) ? [] : [[key, (result as object)[key as never]]])),
+      );
+    return { ...base, windows, state: draft ? share(base.state, clone(result)) : base.state };
+  };
+  return from(0);
+}

@@ -1,0 +1,57 @@
+import { Context, type Dest, DispatchError } from "../../src/core/index.ts";
+import { checkDest, checkOptions, misuse } from "../../src/setup/index.ts";
+import { activeMirrors, Mirror } from "./mirror.ts";
+import type { ReplicaDest, ReplicaOptions, Replicas } from "./types.ts";
+import { checkSize, type View, viewOf } from "./view.ts";
+
+/** Keeps each value for as long as anything else does. */
+function weakCache<T extends object>(): (key: string, make: () => T) => T {
+  const refs = new Map<string, WeakRef<T>>();
+  let sweepAt = 64;
+  return (key, make) => {
+    const known = refs.get(key)?.deref();
+    if (known) return known;
+    if (refs.size > sweepAt) {
+      for (const [each, ref] of refs) if (!ref.deref()) refs.delete(each);
+      sweepAt = refs.size * 2 + 64;
+    }
+    const made = make();
+    refs.set(key, new WeakRef(made));
+    return made;
+  };
+}
+
+/** Live copies of an entity's addresses, whose edits show at once and wait out any outage. The entity needs `replicate`. */
+export function replica<E, Presence = unknown>(
+  entity: string,
+  dest: ReplicaDest,
+  options: ReplicaOptions<E> = {},
+): Replicas<E, Presence> {
+  if (typeof entity !== "string") throw misuse("a replica needs the name of its entity");
+  if (typeof dest !== "function") checkDest("a replica", dest);
+  checkOptions("a replica", options, ["predict", "context", "storage", "maxPending"]);
+  const ctx = new Context();
+  const [mirrors, views] = [weakCache<Mirror>(), weakCache<View>()];
+  const mirrorOf = (address: string): Mirror =>
+    mirrors(address, () => {
+      let made: Dest | undefined;
+      // A function may open a socket, so it is not asked before one is needed.
+      const destOf = () => (made ??= typeof dest === "function" ? dest(address) : dest);
+      return new Mirror({ entity, address, ctx, destOf }, options as never);
+    });
+  ctx.onCancel((error) => {
+    for (const mirror of activeMirrors) if (mirror.target.ctx === ctx) mirror.end(error);
+  });
+  options.storage?.attach(entity, ctx, (address) => mirrorOf(address).link);
+
+  const at = (address: string, windows: Record<string, { last: number } | undefined> = {}) => {
+    if (typeof address !== "string" || !address) throw misuse('a replica needs an address, as in rooms("7")');
+    const sizes = Object.entries(windows).flatMap(([name, window]) =>
+      window === undefined ? [] : [[name, checkSize(window.last)] as const],
+    );
+    return views(JSON.stringify([address, sizes]), () => viewOf(mirrorOf(address), new Map(sizes)));
+  };
+  return Object.assign(at, {
+    close: () => ctx.cancel(new DispatchError("cancelled", "the replicas were closed")),
+  }) as never;
+}

@@ -1,0 +1,5 @@
+// What an entity's home sends to its replicas.
+export { Feeds } from "./feeds.ts";
+export { ownCopy } from "./items.ts";
+export { servePresence, serveReplica } from "./reader.ts";
+export type { FeedSource } from "./source.ts";
