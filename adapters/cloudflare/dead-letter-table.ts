@@ -1,7 +1,7 @@
 import type { ErrorCode } from "../../src/core/index.ts";
 import type { DeadLetter } from "../../src/queue/index.ts";
 import type { ObjectStorage, SqlValue } from "./host.ts";
-import { hasVersion } from "./schema.ts";
+import { storedVersion } from "./schema.ts";
 
 const version = 1;
 
@@ -63,7 +63,7 @@ export class DeadLetterTable {
   }
 
   #exists(): boolean {
-    return hasVersion(this.#storage, "isodispatch_letters_schema", version);
+    return storedVersion(this.#storage, "isodispatch_letters_schema", version) > 0;
   }
 
   /** With AUTOINCREMENT no position is used twice, so a replay cannot meet the letters that it causes. */

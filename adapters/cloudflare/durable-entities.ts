@@ -1,19 +1,25 @@
-import { DispatchError, type Middleware, withMiddleware } from "../../src/core/index.ts";
+import { Context, type Dest, DispatchError, type Middleware, withMiddleware } from "../../src/core/index.ts";
 import { Dispatcher, type DispatcherOptions } from "../../src/dispatcher/index.ts";
-import { fromFetchEvent, type HttpServer, httpServer, toResponse } from "../../src/http/index.ts";
+import { fetchEventKey, fromFetchEvent, type HttpServer, httpServer, toResponse } from "../../src/http/index.ts";
+import { type Chores, trustAsOutbox } from "../../src/serving/index.ts";
 import { checkOptions } from "../../src/setup/index.ts";
-import { addressGuard } from "./address.ts";
+import { OwnAddress } from "./address.ts";
+import { SharedAlarm } from "./alarm.ts";
+import { Database } from "./database.ts";
 import { envKey } from "./env.ts";
 import { HibernatingSockets } from "./hibernation.ts";
 import type { DurableState, ObjectSocket } from "./host.ts";
-import { isOwnName } from "./own-name.ts";
+import { neighbours } from "./neighbours.ts";
+import { hasOutboxMark } from "./object-transport/outbox-mark.ts";
 import { SqliteStore } from "./store.ts";
 import { Succession } from "./succession.ts";
 
 /** What each object of a class serves. Its middleware sees every call, by fetch and by socket. */
 export interface DurableEntitiesOptions extends Pick<DispatcherOptions, "onError" | "limits"> {
   services: NonNullable<DispatcherOptions["services"]>;
-  middleware?: Omit<NonNullable<DispatcherOptions["middleware"]>, "outbound"> | undefined;
+  /** Where `ctx.outbox` sends, by service. A service of this class needs none: its messages go to their address's object. */
+  outbounds?: DispatcherOptions["outbounds"];
+  middleware?: DispatcherOptions["middleware"];
   /** Milliseconds between signs of life while calls are open, and between checks that a stream's object has not moved. Default 5,000. */
   heartbeat?: number | undefined;
 }
@@ -27,41 +33,62 @@ export interface DurableEntities {
   webSocketError(socket: ObjectSocket, error: unknown): void;
 }
 
+/** A subclass's share of the object's one alarm. */
+export interface OwnAlarm {
+  /** Has `onOwnAlarm` run at this time, in place of any earlier one. `null` cancels it. */
+  setOwnAlarm(time: number | Date | null): Promise<void>;
+  /** For a subclass to override. It runs at least once for a time, and again later if it throws. */
+  onOwnAlarm(): void | Promise<void>;
+}
+
 /** A Durable Object class: `export class Counters extends durableEntities({ services: [counter] }) {}`. */
 export function durableEntities(
   options: DurableEntitiesOptions,
 ): new (
   state: DurableState,
   env: unknown,
-) => DurableEntities {
+) => DurableEntities & OwnAlarm {
   if (!Array.isArray(options?.services) || options.services.length === 0)
     throw new DispatchError("invalid-argument", "durableEntities needs services, as in { services: [counter] }");
-  checkOptions("durableEntities", options, ["services", "middleware", "onError", "limits", "heartbeat"]);
-  const { services, middleware, onError, limits, heartbeat } = options;
-  const settings = { name: "durable-object", services, middleware, onError, limits };
+  checkOptions("durableEntities", options, ["services", "outbounds", "middleware", "onError", "limits", "heartbeat"]);
+  const { heartbeat, ...given } = options;
+  const settings = { ...given, name: "durable-object" };
   // A mistake in the options then fails the deployment, and not each call.
-  new Dispatcher(settings);
+  const model = new Dispatcher(settings);
+  // A mounted service lives elsewhere, whatever the address.
+  const ownServices = [...new Set(model.routes().flatMap((route) => ("serve" in route ? route.service : [])))];
 
-  return class implements DurableEntities {
+  return class implements DurableEntities, OwnAlarm {
     readonly #state: DurableState;
     readonly #env: unknown;
+    readonly #alarm: SharedAlarm;
     readonly #store: SqliteStore;
+    readonly #chores: Chores;
     readonly #http: HttpServer;
     readonly #sockets: HibernatingSockets;
 
     constructor(state: DurableState, env: unknown) {
-      const guard = addressGuard(state.id.name, (name) => isOwnName(name, state, env));
-      // The store has the guard too, for middleware that changes an address.
+      const db = new Database(state.storage);
+      const own = new OwnAddress(state, env, () => db.fact("address"));
+      // The store checks the address too, for middleware that changes it.
       const admit: Middleware = (next, kind) => async (ctx, message) => {
-        if (message.address) await guard(message.address);
+        if (message.address && !own.isKnown(message.address)) await own.check(message.address);
         if (kind === "stream") await succession.admit(ctx);
+        const request = ctx.get(fetchEventKey)?.request;
+        if (request && hasOutboxMark(request, state.id)) trustAsOutbox(ctx, message);
         return next(ctx.set(envKey, env), message);
       };
       this.#state = state;
       this.#env = env;
-      this.#store = new SqliteStore(state.storage, guard);
+      this.#alarm = new SharedAlarm(state.storage, db);
+      this.#store = new SqliteStore(db, own, this.#alarm);
       const succession = new Succession(this.#store, heartbeat ?? 5000, (error) => this.#sockets.dropAll(error));
-      const dest = withMiddleware(new Dispatcher({ ...settings, store: this.#store }), [admit]);
+      const sameClass = neighbours(own, () => dispatcher, model.limits);
+      const outbounds = { ...Object.fromEntries(ownServices.map((name) => [name, sameClass])), ...settings.outbounds };
+      const dispatcher: Dispatcher = new Dispatcher({ ...settings, outbounds, store: this.#store });
+      const background = new Context({ waitUntil: (work) => state.waitUntil(work) }).set(envKey, env);
+      this.#chores = Object.assign(dispatcher.parts.chores, { hasAlarm: true, context: () => background });
+      const dest: Dest = withMiddleware(dispatcher, [admit]);
       this.#http = httpServer(dest, { heartbeat });
       this.#sockets = new HibernatingSockets(state, dest, heartbeat);
     }
@@ -72,8 +99,18 @@ export function durableEntities(
     }
 
     alarm(): Promise<void> {
-      return this.#store.prune();
+      return this.#alarm.run({
+        deliver: () => Promise.all(this.#chores.all.map((chore) => chore.wake())),
+        prune: () => this.#store.prune(),
+        own: () => this.onOwnAlarm(),
+      });
     }
+
+    setOwnAlarm(time: number | Date | null): Promise<void> {
+      return this.#alarm.setOwn(time);
+    }
+
+    onOwnAlarm(): void | Promise<void> {}
 
     webSocketMessage(socket: ObjectSocket, data: string | ArrayBuffer): void {
       this.#sockets.receive(socket, data);

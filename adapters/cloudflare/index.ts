@@ -1,5 +1,10 @@
 export { DeadLetterObject } from "./dead-letter-object.ts";
-export { type DurableEntities, type DurableEntitiesOptions, durableEntities } from "./durable-entities.ts";
+export {
+  type DurableEntities,
+  type DurableEntitiesOptions,
+  durableEntities,
+  type OwnAlarm,
+} from "./durable-entities.ts";
 export { workerEnv } from "./env.ts";
 export { type DurableObjectSocketsOptions, durableObjectSockets } from "./hand-over.ts";
 export type { DurableNamespace, DurableState, QueueBinding } from "./host.ts";

@@ -1,6 +1,6 @@
-import type { DurableState } from "./host.ts";
+import type { DurableNamespace, DurableState } from "./host.ts";
 
-interface Namespace {
+interface Namespace extends DurableNamespace {
   idFromName(name: string): unknown;
   jurisdiction(name: string): Namespace;
 }
@@ -11,13 +11,13 @@ function isNamespace(value: unknown): value is Namespace {
 }
 
 /**
- * Whether a name leads to this object, by the Worker's bindings or exports. The runtime tells an instance
- * no name if it was woken by its id, as by `idFromString`, but a name gives the same id in only one namespace.
+ * The namespace in which a name leads to this object, among the Worker's bindings and exports. The runtime tells an
+ * instance no name if it was woken by its id, as by `idFromString`, but a name gives the same id in only one namespace.
  */
-export function isOwnName(name: string, state: DurableState, env: unknown): boolean {
+export function ownNamespace(name: string, state: DurableState, env: unknown): DurableNamespace | undefined {
   const { id, exports } = state as { id: { jurisdiction?: string }; exports?: object };
-  return [...Object.values(Object(env)), ...Object.values(exports ?? {})].filter(isNamespace).some((namespace) => {
-    const local = id.jurisdiction ? namespace.jurisdiction(id.jurisdiction) : namespace;
-    return String(local.idFromName(name)) === String(id);
-  });
+  return [...Object.values(Object(env)), ...Object.values(exports ?? {})]
+    .filter(isNamespace)
+    .map((namespace) => (id.jurisdiction ? namespace.jurisdiction(id.jurisdiction) : namespace))
+    .find((namespace) => String(namespace.idFromName(name)) === String(id));
 }

@@ -1,153 +1,162 @@
-import { DispatchError, messageOf } from "../../src/core/index.ts";
 import {
   type EntityCommit,
   type EntityKey,
   type EntityStore,
   nameOf,
+  type RowRange,
   type StoredEntity,
+  type StoredRow,
 } from "../../src/store/index.ts";
-import type { AddressGuard } from "./address.ts";
-import type { ObjectStorage, SqlValue } from "./host.ts";
+import type { OwnAddress } from "./address.ts";
+import type { SharedAlarm } from "./alarm.ts";
+import { listExpiries, pruneCalls, readCall, roundExpiry, writeCall } from "./call-records.ts";
+import { changeRows, readRange } from "./collection-rows.ts";
+import type { Database } from "./database.ts";
+import type { SqlValue } from "./host.ts";
 import { fromRows, toParts } from "./rows.ts";
-import { createSchema, dropSchema, hasSchema } from "./schema.ts";
 
-/** Without a pause, a busy entity would have an alarm for each call that it ever took. */
-const pruneInterval = 60_000;
+/** A state up to this size shares the row of its revision, which makes one billed row of the two. */
+const longestInline = 32_768;
+
+const writeHead = `INSERT INTO isodispatch_revisions SELECT ?1, ?2, ?3, ?4 WHERE true ON CONFLICT DO UPDATE
+  SET revision = ?2, due = CASE WHEN ?5 THEN due ELSE ?3 END, state = CASE WHEN ?6 THEN state ELSE ?4 END`;
 
 /** The entities of one address, in its object's SQLite. The runtime holds back a reply until its commit is on disk. */
 export class SqliteStore implements EntityStore {
-  readonly #storage: ObjectStorage;
-  readonly #guard: AddressGuard;
+  readonly #db: Database;
+  readonly #own: OwnAddress;
+  readonly #alarm: SharedAlarm;
   /** The last revisions of deleted entities that were pruned, since a running call may have loaded one. */
   readonly #pruned = new Map<string, number>();
   /** The revisions as this instance first read or last wrote them. */
   readonly #known = new Map<string, number>();
-  #isOpen = false;
-  #alarm: number | undefined;
+  /** The expiries of each entity's short call records, as of a revision. */
+  readonly #expiries = new Map<string, { revision: number; times: number[] }>();
 
-  constructor(storage: ObjectStorage, guard: AddressGuard) {
-    this.#storage = storage;
-    this.#guard = guard;
+  constructor(db: Database, own: OwnAddress, alarm: SharedAlarm) {
+    this.#db = db;
+    this.#own = own;
+    this.#alarm = alarm;
   }
 
   async load({ entity, address }: EntityKey, callId: string | undefined): Promise<StoredEntity> {
-    await this.#guard(address);
-    const revision = this.#revision(entity);
+    if (!this.#own.isKnown(address)) await this.#own.check(address);
+    const db = this.#db;
+    const [head] = db.version() ? db.run("SELECT * FROM isodispatch_revisions WHERE entity = ?", entity) : [];
+    const revision = this.#revisionIn(head, entity);
     if (!this.#known.has(entity)) this.#known.set(entity, revision);
-    if (!this.#open()) return { revision, state: undefined, call: undefined };
-    const state = this.#run("SELECT bytes FROM isodispatch_states WHERE entity = ? ORDER BY part", entity);
-    const call =
-      callId === undefined
-        ? []
-        : this.#run("SELECT bytes FROM isodispatch_calls WHERE entity = ? AND id = ? ORDER BY part", entity, callId);
-    return { revision, state: fromRows(state), call: fromRows(call) };
+    if (!head) return { revision, state: undefined, call: undefined };
+    const state = head.state
+      ? new Uint8Array(head.state as ArrayBuffer)
+      : fromRows(db.run("SELECT bytes FROM isodispatch_states WHERE entity = ? ORDER BY part", entity));
+    if (callId === undefined) return { revision, state, call: undefined };
+    let expiries = this.#expiries.get(entity);
+    if (expiries?.revision !== revision)
+      this.#expiries.set(entity, (expiries = { revision, times: listExpiries(db, entity) }));
+    return { revision, state, call: readCall(db, entity, callId, expiries.times) };
   }
 
   async commit(key: EntityKey, commit: EntityCommit): Promise<"committed" | "conflict"> {
-    await this.#guard(key.address);
-    if (commit.revision !== this.#revision(key.entity) + 1) return "conflict";
-    try {
-      this.#storage.transactionSync(() => {
-        if (!this.#isOpen) createSchema(this.#storage);
-        this.#write(key.entity, commit);
-      });
-    } catch (cause) {
-      if (!/SQLITE_FULL/.test(messageOf(cause))) throw cause;
-      throw new DispatchError("resource-exhausted", `the storage of ${nameOf(key)} is full; the call was not applied`, {
-        reason: "store-full",
-        cause,
-      });
-    }
-    if (this.#known.get(key.entity) === commit.revision - 1) this.#known.set(key.entity, commit.revision);
+    const { entity, address } = key;
+    const { revision, state, keepsState = false, call, due } = commit;
+    if (!this.#own.isKnown(address)) await this.#own.check(address);
+    if (!this.#alarm.isKnown()) await this.#alarm.read();
+    const db = this.#db;
+    const head = this.#head(entity);
+    if (revision !== this.#revisionIn(head, entity) + 1) return "conflict";
+    const inline = state && !keepsState && state.length <= longestInline ? state : null;
+    const parts = inline || keepsState ? [] : toParts(state);
+    const expires = roundExpiry(commit.expires);
+    const isDue = due !== undefined && due < Infinity;
+    db.write(
+      () => {
+        if (commit.clearsRows || commit.rows) changeRows(db, entity, commit);
+        db.run(writeHead, entity, revision, isDue ? due : null, inline, Number(due === undefined), Number(keepsState));
+        this.#writeParts(entity, parts);
+        if (call) writeCall(db, entity, revision, call, expires);
+        if (isDue) db.setFact("address", address);
+      },
+      () => `the storage of ${nameOf(key)} is full; the call was not applied`,
+      () => {
+        if (keepsState || head?.isInline) return;
+        db.run("DELETE FROM isodispatch_states WHERE entity = ? AND part >= ?", entity, parts.length);
+      },
+    );
+    if (this.#known.get(entity) === revision - 1) this.#known.set(entity, revision);
+    const expiries = this.#expiries.get(entity);
+    if (expiries?.revision === revision - 1 && (!call || expiries.times.includes(expires))) expiries.revision++;
     // With no await since the transaction, the runtime stores the alarm together with it.
-    const due = commit.call ? commit.expires : commit.state ? Infinity : Date.now();
-    if (due < (this.#alarm ?? Infinity)) await this.#setAlarm(Math.min(due, this.#expiries()?.first ?? due));
+    await this.#alarm.cover(call ? expires : state ? Infinity : 0, due ?? Infinity);
     return "committed";
+  }
+
+  async readRows({ entity, address }: EntityKey, range: RowRange): Promise<StoredRow[]> {
+    if (!this.#own.isKnown(address)) await this.#own.check(address);
+    return this.#db.isLatest() ? readRange(this.#db, entity, range) : [];
+  }
+
+  async listDue(entity: string): Promise<{ address: string; due: number }[]> {
+    const address = this.#db.fact("address");
+    if (typeof address !== "string") return [];
+    const due = this.#db.time("SELECT due AS time FROM isodispatch_revisions WHERE entity = ?", entity);
+    if (due === Infinity) return [];
+    if (!this.#alarm.isKnown()) await this.#alarm.read();
+    // The runtime gives up an alarm that fails six times, as it does while a deployment is rolled back.
+    await this.#alarm.cover(due);
+    return [{ address, due }];
   }
 
   /** Whether another instance has committed since this was last asked. It rejects if the storage is out of reach. */
   async hasOtherWriter(): Promise<boolean> {
     // This touches the storage even if the object has no tables yet.
-    await this.#storage.getAlarm?.();
-    const stale = [...this.#known].filter(([entity, revision]) => revision !== this.#revision(entity));
-    for (const [entity] of stale) this.#known.set(entity, this.#revision(entity));
+    await this.#alarm.read();
+    const revisionOf = (entity: string): number => this.#revisionIn(this.#head(entity), entity);
+    const stale = [...this.#known].filter(([entity, revision]) => revision !== revisionOf(entity));
+    for (const [entity] of stale) this.#known.set(entity, revisionOf(entity));
     return stale.length > 0;
   }
 
-  /** Forgets expired calls, and all trace of deleted entities. It is the object's alarm. */
+  /** Forgets expired calls, and all trace of deleted entities. */
   async prune(): Promise<void> {
-    this.#alarm = undefined;
-    if (!this.#open()) return;
-    this.#run("DELETE FROM isodispatch_calls WHERE expires <= ?", Date.now());
-    const gone = this.#run(`DELETE FROM isodispatch_revisions AS r
-      WHERE NOT EXISTS (SELECT 1 FROM isodispatch_states WHERE entity = r.entity)
-      AND NOT EXISTS (SELECT 1 FROM isodispatch_calls WHERE entity = r.entity) RETURNING entity, revision`);
+    const db = this.#db;
+    if (!db.version()) return;
+    pruneCalls(db);
+    this.#expiries.clear();
+    const isLatest = db.isLatest();
+    const unused = ["states", "calls", ...(isLatest ? ["short_calls", "rows"] : [])].map(
+      (table) => `NOT EXISTS (SELECT 1 FROM isodispatch_${table} WHERE entity = r.entity)`,
+    );
+    if (isLatest) unused.push("state IS NULL", "due IS NULL");
+    const gone = db.run(
+      `DELETE FROM isodispatch_revisions AS r WHERE ${unused.join(" AND ")} RETURNING entity, revision`,
+    );
     for (const { entity, revision } of gone) this.#pruned.set(String(entity), Number(revision));
-    const left = this.#expiries();
-    if (left) return this.#setAlarm(Math.min(Math.max(left.first, Date.now() + pruneInterval), left.last));
-    if (this.#run("SELECT 1 FROM isodispatch_revisions LIMIT 1").length > 0) return;
-    this.#isOpen = false;
-    await dropSchema(this.#storage);
+    if (db.run("SELECT 1 FROM isodispatch_revisions LIMIT 1").length === 0 && db.fact("own_alarm") === null)
+      await db.drop();
   }
 
-  /**
-   * Each insert is from a SELECT, so that on a full disk SQLite undoes only that statement. With VALUES it
-   * ends the runtime's own transaction, and the runtime then resets the object and drops its sockets.
-   */
-  #write(entity: string, { revision, state, call, expires }: EntityCommit): void {
-    const parts = toParts(state);
-    // First, so that a full store has room to record a deletion.
-    this.#run("DELETE FROM isodispatch_states WHERE entity = ? AND part >= ?", entity, parts.length);
+  #writeParts(entity: string, parts: readonly Uint8Array[]): void {
     for (const [part, bytes] of parts.entries()) {
-      this.#run(
+      this.#db.run(
         "INSERT INTO isodispatch_states SELECT ?, ?, ? WHERE true ON CONFLICT DO UPDATE SET bytes = excluded.bytes WHERE bytes != excluded.bytes",
         entity,
         part,
         bytes,
       );
     }
-    this.#run(
-      "INSERT INTO isodispatch_revisions SELECT ?, ? WHERE true ON CONFLICT DO UPDATE SET revision = excluded.revision",
-      entity,
-      revision,
-    );
-    if (!call) return;
-    // An id may come again after it has expired and before it is pruned.
-    this.#run("DELETE FROM isodispatch_calls WHERE entity = ? AND id = ?", entity, call.id);
-    for (const [part, bytes] of toParts(call.record).entries())
-      this.#run("INSERT INTO isodispatch_calls SELECT ?, ?, ?, ?, ?", entity, call.id, part, expires, bytes);
   }
 
-  /** The tables come with the first commit, so that watching an address or failing to call it stores nothing. */
-  #open(): boolean {
-    this.#isOpen ||= hasSchema(this.#storage);
-    return this.#isOpen;
+  #head(entity: string): Record<string, SqlValue> | undefined {
+    const db = this.#db;
+    if (db.isLatest())
+      return db.run(
+        "SELECT revision, state NOT NULL AS isInline FROM isodispatch_revisions WHERE entity = ?",
+        entity,
+      )[0];
+    return db.version() ? db.run("SELECT revision FROM isodispatch_revisions WHERE entity = ?", entity)[0] : undefined;
   }
 
-  #revision(entity: string): number {
-    const [row] = this.#open() ? this.#run("SELECT revision FROM isodispatch_revisions WHERE entity = ?", entity) : [];
-    return Number(row?.revision ?? this.#pruned.get(entity) ?? 0);
-  }
-
-  /** Two queries in one, because SQLite reads a lone MIN or MAX from the index and scans for both. */
-  #expiries(): { first: number; last: number } | undefined {
-    const [row] = this.#run(`SELECT (SELECT MIN(expires) FROM isodispatch_calls) AS first,
-      (SELECT MAX(expires) FROM isodispatch_calls) AS last`);
-    return typeof row?.first === "number" ? { first: row.first, last: Number(row.last) } : undefined;
-  }
-
-  async #setAlarm(time: number): Promise<void> {
-    this.#alarm = time;
-    try {
-      await this.#storage.setAlarm(Math.ceil(time));
-    } catch (error) {
-      // What was committed stands, so the call must not fail. The next commit sets the alarm again.
-      this.#alarm = undefined;
-      console.error("isodispatch: cannot set the alarm that prunes call records:", error);
-    }
-  }
-
-  #run(query: string, ...bindings: unknown[]): Record<string, SqlValue>[] {
-    return this.#storage.sql.exec(query, ...bindings).toArray();
+  #revisionIn(head: Record<string, SqlValue> | undefined, entity: string): number {
+    return Number(head?.revision ?? this.#pruned.get(entity) ?? 0);
   }
 }

@@ -194,7 +194,8 @@ describe("storage", () => {
       (
         await query(
           address,
-          "SELECT (SELECT COUNT(*) FROM isodispatch_states) AS a, (SELECT COUNT(*) FROM isodispatch_calls) AS b",
+          `SELECT (SELECT COUNT(*) FROM isodispatch_states) + (SELECT COUNT(state) FROM isodispatch_revisions) AS a,
+          (SELECT COUNT(*) FROM isodispatch_calls) + (SELECT COUNT(*) FROM isodispatch_short_calls) AS b`,
         )
       )[0],
     );
@@ -252,10 +253,10 @@ describe("storage", () => {
   test("a later schema is refused and left alone", async () => {
     const address = unique();
     await counters()(address).add(1);
-    await query(address, "UPDATE isodispatch_schema SET version = 2");
+    await query(address, "UPDATE isodispatch_schema SET version = 3");
     await inspect(address, { evict: true });
-    await expect(counters()(address).add(1)).rejects.toEqual(coded("failed-precondition", /schema 2.*reads 1/));
-    await query(address, "UPDATE isodispatch_schema SET version = 1");
+    await expect(counters()(address).add(1)).rejects.toEqual(coded("failed-precondition", /schema 3.*reads 2/));
+    await query(address, "UPDATE isodispatch_schema SET version = 2");
     expect(await counters()(address).add(1)).toBe(2);
   });
 

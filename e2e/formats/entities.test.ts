@@ -3,6 +3,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { coded } from "../../src/test-support.ts";
 import { expectedEntities, largeValue, readEntities, refusalsOf, safe } from "./entities.ts";
 import { recordStore, startEdge } from "./hosts.ts";
+import { expectedJournal, readJournal } from "./object-journal.ts";
 import { sample } from "./samples.ts";
 import { edited } from "./tagged.ts";
 
@@ -28,7 +29,7 @@ describe("entity records, v1", () => {
   });
 });
 
-describe("a Durable Object's SQLite, v1", () => {
+describe.each(["v1", "v2"])("a Durable Object's SQLite, %s", (version) => {
   async function open(objects) {
     const edge = await startEdge("healthy");
     onTestFinished(edge.stop);
@@ -38,7 +39,7 @@ describe("a Durable Object's SQLite, v1", () => {
 
   test("opens", async () => {
     const { dest } = await open(
-      ["objects.json", "large.json.gz"].flatMap((file) => sample(`durable-object/v1/${file}`)),
+      ["objects.json", "large.json.gz"].flatMap((file) => sample(`durable-object/${version}/${file}`)),
     );
     expect(await readEntities(dest)).toEqual(expectedEntities);
     const large = client<typeof safe>("safe", dest)("large");
@@ -46,11 +47,16 @@ describe("a Durable Object's SQLite, v1", () => {
       expect([puts, value === largeValue]).toEqual([1, true]);
   });
 
+  test.runIf(version === "v2")("opens with its rows, large replies and timers", async () => {
+    const { dest } = await open(sample("durable-object/v2/journal.json.gz"));
+    expect(await readJournal(dest)).toEqual(expectedJournal);
+  });
+
   test("a later schema is refused and left as it is", async () => {
-    const later = sample("durable-object/v1/objects.json");
-    for (const { rows } of later) rows.isodispatch_schema[0].version = 2;
+    const later = sample(`durable-object/${version}/objects.json`);
+    for (const { rows } of later) rows.isodispatch_schema[0].version = 3;
     const { dest, probe } = await open(later);
-    expect(await refusalsOf(dest)).toEqual(twice(coded("failed-precondition", /schema 2, .* reads 1; update/)));
+    expect(await refusalsOf(dest)).toEqual(twice(coded("failed-precondition", /schema 3, .* reads 2; update/)));
     expect(await probe.dump()).toEqual(later);
   });
 });

@@ -11,6 +11,7 @@ import {
 } from "isodispatch/cloudflare";
 import { toHono } from "isodispatch/hono";
 import { safe } from "./entities.ts";
+import { journal } from "./object-journal.ts";
 import { inbox, send, troubledInbox } from "./queues.ts";
 import { tag, untag } from "./tagged.ts";
 
@@ -49,7 +50,7 @@ const withBackDoor = (binding: string, Base) =>
     }
   };
 
-export const Safes = withBackDoor("SAFES", durableEntities({ services: [safe] }));
+export const Safes = withBackDoor("SAFES", durableEntities({ services: [safe, journal] }));
 export const Letters = withBackDoor("LETTERS", DeadLetterObject);
 
 const enter = async (ctx, binding: string, name: string, init?: RequestInit) =>
@@ -75,7 +76,7 @@ const probe = service("probe", {
   seen: () => consumers.healthy.seen,
 });
 
-const services = [probe, mount("safe", durableObjectOutbound("SAFES"))];
+const services = [probe, ...["safe", "journal"].map((name) => mount(name, durableObjectOutbound("SAFES")))];
 
 export default {
   fetch: toHono(new Dispatcher({ name: "edge", services })).fetch,

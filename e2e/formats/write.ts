@@ -14,6 +14,7 @@ import { launchChromium, servePages } from "../harness/browser.ts";
 import { startRedis } from "../redis/redis.ts";
 import { largeValue, safe, writeEntities } from "./entities.ts";
 import { dumpRedis, recordStore, startEdge } from "./hosts.ts";
+import { writeJournal } from "./object-journal.ts";
 import { send, troubledInbox } from "./queues.ts";
 import { tag } from "./tagged.ts";
 import { callee, channelOver, conversations } from "./wire.ts";
@@ -111,6 +112,11 @@ const writers: Record<string, () => Promise<Record<string, unknown>>> = {
   "durable-object/v1": async () => ({
     "objects.json": await inWorkerd(({ dest }) => writeEntities(dest)),
     "large.json.gz": await inWorkerd(({ dest }) => client("safe", dest)("large").put(largeValue, { id: "first" })),
+  }),
+  "durable-object/v2": async () => ({
+    "objects.json": await inWorkerd(({ dest }) => writeEntities(dest)),
+    "large.json.gz": await inWorkerd(({ dest }) => client("safe", dest)("large").put(largeValue, { id: "first" })),
+    "journal.json.gz": await inWorkerd(({ dest }) => writeJournal(dest)),
   }),
   "cloudflare-dead-letters/v1": async () => ({ "objects.json": await inWorkerd(burySample) }),
   "queue-item/v1": async () => ({ "item.json": (await inWorkerd(burySample, "bodies"))[0] }),

@@ -11,6 +11,7 @@ function isNamespace(value: unknown): value is DurableNamespace {
 }
 
 interface Stub {
+  readonly id: unknown;
   fetch(url: string, init: RequestInit): Promise<Response>;
 }
 
@@ -35,7 +36,12 @@ export function objectFinder(binding: string | DurableNamespace): FindObject {
     const namespace: unknown = typeof binding === "string" ? Object(env())[binding] : binding;
     if (isNamespace(namespace)) {
       const stub = namespace.getByName(name) as Stub;
-      return { fetch: (url, init) => stub.fetch(url, init).catch(nameOverload) };
+      return {
+        get id() {
+          return stub.id;
+        },
+        fetch: (url, init) => stub.fetch(url, init).catch(nameOverload),
+      };
     }
     throw new DispatchError(
       "failed-precondition",

@@ -1,10 +1,11 @@
 // This folder uses only what the package offers to any author of a transport. The linter holds it to that.
-import { createDest, type Dest, invoke, type Limits } from "../../../src/index.ts";
+import { createDest, type Dest, invoke, isFromOutbox, type Limits } from "../../../src/index.ts";
 import { cannotCarry, resolveLimits } from "../../../src/transport.ts";
 import { fetchOutbound } from "../../fetch/index.ts";
 import { workerEnv } from "../env.ts";
 import type { DurableNamespace } from "../host.ts";
 import { objectFinder, objectUrl } from "./namespace.ts";
+import { outboxMark } from "./outbox-mark.ts";
 
 /** How {@link durableObjectOutbound} forwards. */
 export interface DurableObjectOutboundOptions {
@@ -22,7 +23,10 @@ export function durableObjectOutbound(
     if (message.input)
       throw cannotCarry("durableObjectOutbound", "client or two-way streams", "a socket from durableObjectSockets");
     const stub = await find(message.address, () => workerEnv(ctx));
-    return invoke(fetchOutbound({ url: objectUrl, fetch: stub, limits }), kind, ctx, message);
+    const fetch = isFromOutbox(ctx, message)
+      ? (url: string, init: RequestInit) => stub.fetch(url, { ...init, cf: outboxMark(stub.id) } as RequestInit)
+      : stub;
+    return invoke(fetchOutbound({ url: objectUrl, fetch, limits }), kind, ctx, message);
   });
   return { ...dest, transport: "durable-object", limits };
 }
