@@ -4,15 +4,19 @@ import { connect } from "node:net";
 import type { HttpPair } from "./http-pairs.ts";
 import { text } from "./measure.ts";
 
+export async function bytesOfRequest(request: Request): Promise<string> {
+  const body = await request.text();
+  const { pathname, host } = new URL(request.url);
+  const headers = [["host", host], ["content-length", body.length], ...request.headers];
+  return `POST ${pathname} HTTP/1.1\r\n${headers.map((header) => `${header.join(": ")}\r\n`).join("")}\r\n${body}`;
+}
+
 /** The bytes of the request that a contender's own client makes. */
 export async function requestOf(pair: HttpPair, origin: string): Promise<string> {
   let bytes: string;
   const echo = pair.client(`${origin}/rpc`, async (input, init) => {
     const request = new Request(input, init);
-    const body = await request.clone().text();
-    const { pathname, host } = new URL(request.url);
-    const headers = [["host", host], ["content-length", body.length], ...request.headers];
-    bytes = `POST ${pathname} HTTP/1.1\r\n${headers.map((header) => `${header.join(": ")}\r\n`).join("")}\r\n${body}`;
+    bytes = await bytesOfRequest(request.clone());
     return fetch(request);
   });
   await echo({ id: 1, text });
@@ -26,8 +30,15 @@ function isWhole(response: string): boolean {
   return length ? response.length >= bodyStart + Number(length) : response.endsWith("\r\n0\r\n\r\n");
 }
 
-/** Requests a second over `connections` sockets. Every reply is checked. */
-export async function requestsPerSecond(origin: string, request: string, connections: number, ms: number) {
+/** Requests a second over `connections` sockets. Every reply must hold `expected`. */
+export async function requestsPerSecond(
+  origin: string,
+  request: string | (() => string),
+  connections: number,
+  ms: number,
+  expected = text,
+) {
+  const next = typeof request === "string" ? () => request : request;
   const { port, hostname } = new URL(origin);
   const sockets = Array.from({ length: connections }, () => connect(Number(port), hostname).setEncoding("latin1"));
   await Promise.all(sockets.map((socket) => once(socket.setNoDelay(), "connect")));
@@ -40,13 +51,13 @@ export async function requestsPerSecond(origin: string, request: string, connect
       socket.on("data", (chunk) => {
         response += chunk;
         if (!isWhole(response)) return;
-        if (!response.startsWith("HTTP/1.1 200") || !response.includes(text)) return reject(new Error(response));
+        if (!response.startsWith("HTTP/1.1 200") || !response.includes(expected)) return reject(new Error(response));
         response = "";
         count++;
-        if (performance.now() - start < ms) socket.write(request);
+        if (performance.now() - start < ms) socket.write(next());
         else resolve();
       });
-      socket.write(request);
+      socket.write(next());
     });
   try {
     await Promise.all(sockets.map(run));
