@@ -16,6 +16,7 @@ import { largeValue, safe, writeEntities } from "./entities.ts";
 import { dumpRedis, recordStore, startEdge } from "./hosts.ts";
 import { writeJournal } from "./object-journal.ts";
 import { send, troubledInbox } from "./queues.ts";
+import { writeCommits, writePostgres, writeSqlite } from "./stores.ts";
 import { tag } from "./tagged.ts";
 import { callee, channelOver, conversations } from "./wire.ts";
 
@@ -106,6 +107,9 @@ const writers: Record<string, () => Promise<Record<string, unknown>>> = {
     await writeEntities(new Dispatcher({ name: "writer", services: [safe], store }));
     return { "records.json": await store.dump() };
   },
+  "entity-rows/v1": async () => ({ "commits.json": await writeCommits() }),
+  "sqlite/v1": async () => ({ "app.db.gz": await writeSqlite() }),
+  "postgres/v1": async () => ({ "dump.sql.gz": await writePostgres() }),
   "indexeddb-store/v1": () => inChromium("writeStore"),
   "indexeddb-rows/v1": () => inChromium("writeRows"),
   "indexeddb-outbox/v1": () => inChromium("writeOutbox"),
@@ -148,7 +152,8 @@ for (const [name, write] of Object.entries(writers)) {
   const files = await write();
   mkdirSync(folder, { recursive: true });
   for (const [file, content] of Object.entries(files)) {
-    const text = typeof content === "string" ? content : `${JSON.stringify(content, null, 1)}\n`;
+    const isRaw = typeof content === "string" || content instanceof Uint8Array;
+    const text = isRaw ? content : `${JSON.stringify(content, null, 1)}\n`;
     writeFileSync(join(folder, file), file.endsWith(".gz") ? gzipSync(text) : text);
     console.log(`${name}/${file}`);
   }
