@@ -24,6 +24,7 @@ const serverEntryPoints = named(
   "postgres",
   "redis",
   "server",
+  "sqlite",
   "tchannel",
 );
 export const browserEntryPoints = entryPoints.filter((name) => !serverEntryPoints.includes(name));

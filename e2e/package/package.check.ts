@@ -138,6 +138,20 @@ describe.each(Object.keys(sources))("from %s", (source) => {
   });
 });
 
+test("with no optional peer, Node, Deno and Bun share a SQLite file, and the oldest Node says why it cannot", async () => {
+  const project = newProject({ allowScripts: { node: true } });
+  await project.install(tarball, oldestNode);
+  const source = readFileSync(join(root, "e2e/package/sqlite.fixture.ts"), "utf8");
+  const main = project.write("main.js", stripTypeScriptTypes(source));
+  const sign = (name: string, command: string, ...flags: string[]) =>
+    project.run(command, ...flags, main, "data/app.db", name);
+  expect(await sign("node", process.execPath)).toBe("node\n");
+  expect(await sign("old", "node_modules/node/bin/node")).toMatch(/^failed-precondition: .*node:sqlite/);
+  // The manual names these two permissions.
+  expect(await sign("deno", ourBin("deno"), "run", "--no-lock", "--allow-read", "--allow-write")).toBe("deno,node\n");
+  expect(await sign("bun", ourBin("bun"))).toBe("bun,deno,node\n");
+});
+
 // In 4.6.0 @hono/node-server does not load, and in 4.7.0 its WebSocket helper has only one form.
 test.each(["hono@4.6.0", "hono@4.7.0"])("with %s, a server takes calls, batches, streams and sockets", async (hono) => {
   const project = newProject();
