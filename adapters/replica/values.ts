@@ -26,10 +26,10 @@ export const decode = (body: Sink): unknown => superjsonEncoding.decode(body, in
 
 /** A deep copy. It throws for what the home could not store. */
 export function clone<T>(value: T): T {
-  if ((typeof value !== "object" && typeof value !== "function") || !value || value instanceof Blob) return value;
+  if ((Object(value) !== value && typeof value !== "symbol") || value instanceof Blob) return value;
   const items = itemsOf(value);
-  if (items) return withItems(value, items.map(clone)) as T;
-  return (value.constructor === Date && !Object.keys(value).length ? new Date(+value) : decode(encode(value))) as T;
+  if (items) return withItems(value as object, items.map(clone)) as T;
+  return (value?.constructor === Date && !Object.keys(value).length ? new Date(+value) : decode(encode(value))) as T;
 }
 
 /** Patches go by position, so a `sort` in a render would spoil all that follows. With this it throws. */
