@@ -17,7 +17,8 @@ async function until(isSo: () => unknown): Promise<void> {
     if (Date.now() - start > 120_000) throw new Error(`this never came true: ${isSo}`);
 }
 
-const answer = async (child: ChildProcess) => (await once(child, "message", { signal: AbortSignal.timeout(60_000) }))[0];
+const answer = async (child: ChildProcess) =>
+  (await once(child, "message", { signal: AbortSignal.timeout(60_000) }))[0];
 
 /** A home in a process of its own, which runs the package in `folder`. */
 async function startHome(folder: string, stateBytes: number) {
@@ -118,7 +119,9 @@ async function showing(procedure: keyof typeof edits, stateBytes: number, pendin
       void live.call[procedure](procedure === "comment" ? text : { id: 3, done });
       times.push((performance.now() - start) * 1000);
       const isShown =
-        procedure === "comment" ? shown.collections.comments[49].value.text === text : shown.state.tasks[3].done === done;
+        procedure === "comment"
+          ? shown.collections.comments[49].value.text === text
+          : shown.state.tasks[3].done === done;
       if (!isShown || shown.pending.length !== pending + n + 1) throw new Error("the edit does not show");
     }
     boards.close();

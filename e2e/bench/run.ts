@@ -2,7 +2,9 @@
 import { cpus } from "node:os";
 
 const groups =
-  "fetch server batch port worker websocket tabs local mutex encoding peers redis object rows replicas types size".split(" ");
+  "fetch server batch port worker websocket tabs local mutex encoding peers redis object rows replicas types size".split(
+    " ",
+  );
 const asked = process.argv.slice(2);
 const unknown = asked.find((name) => !groups.includes(name));
 if (unknown) throw new Error(`no benchmark "${unknown}"; there are ${groups.join(", ")}`);
