@@ -25,7 +25,7 @@ const quick = [
   "behaviour/in-process",
   "config/{config,store}",
   "guards/services",
-  "formats/{entities,wire}",
+  "formats/{entities,replica,wire}",
   "http/{foreign-replies,headers,hono-middleware}",
   "otel/transports",
   "replicas/{calls,reading,patches}",

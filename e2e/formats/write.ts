@@ -16,6 +16,7 @@ import { largeValue, safe, writeEntities } from "./entities.ts";
 import { dumpRedis, recordStore, startEdge } from "./hosts.ts";
 import { writeJournal } from "./object-journal.ts";
 import { send, troubledInbox } from "./queues.ts";
+import { writeReplica } from "./replica.ts";
 import { writeCommits, writePostgres, writeSqlite } from "./stores.ts";
 import { tag } from "./tagged.ts";
 import { callee, channelOver, conversations } from "./wire.ts";
@@ -131,6 +132,11 @@ const writers: Record<string, () => Promise<Record<string, unknown>>> = {
     const recording = recorder({ mode: "overwrite", directory: ".", files });
     await conversations.recording.run(withMiddleware(callee().dispatcher, [recording]));
     return written;
+  },
+  "replica/v1": async () => ({ "exchanges.json": (await writeReplica()).exchanges }),
+  "replica-stamp/v1": async () => {
+    const { commits, exchanges } = await writeReplica();
+    return { "commits.json": commits, "opening.json": exchanges.at(-1).message };
   },
   "parts/v1": async () => ({ "body.json": (await overHttp("recording"))["exchanges.json"][0].request.body }),
   "http-call/v1": () => overHttp("http-call"),

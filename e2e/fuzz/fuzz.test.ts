@@ -40,6 +40,12 @@ test.each([
   ["entity states", fields('{"format":1,"version":{"toString":0}}', '{"json":1}'), "data-loss", /damaged/],
   ["entity states", fields('{"format":1,"version":null}', '{"json":1}'), "data-loss", /damaged/],
   ["entity replies", fields('{"format":1,"expires":9e12}', '{"json":1}'), "data-loss", /damaged/],
+  [
+    "replica openings",
+    '{"json":{"reader":"a","pages":[["p","s","1"],["p","s","2"]]}}',
+    "invalid-argument",
+    /not a replica's/,
+  ],
   ["recordings", "version: 1\nresponse: { headers: text, body: '' }", "failed-precondition", /response headers/],
   [
     "snappy framing",

@@ -3,6 +3,7 @@ import { channelTargets } from "./targets/channels.ts";
 import { configTargets } from "./targets/config.ts";
 import { encodingTargets } from "./targets/encodings.ts";
 import { httpTargets } from "./targets/http.ts";
+import { replicaTargets } from "./targets/replicas.ts";
 import { storedTargets } from "./targets/stored.ts";
 import { textTargets } from "./targets/text.ts";
 import { wireTargets } from "./targets/wires.ts";
@@ -12,6 +13,7 @@ export const targets: Record<string, Target> = {
   ...httpTargets,
   ...wireTargets,
   ...encodingTargets,
+  ...replicaTargets,
   ...storedTargets,
   ...textTargets,
   ...configTargets,

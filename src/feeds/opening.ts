@@ -2,7 +2,7 @@
 import { toUtf8 } from "../bytes/index.ts";
 import { DispatchError, isText, type Limits, type Message, quote } from "../core/index.ts";
 import { superjsonEncoding } from "../encodings/index.ts";
-import type { Opening } from "../service/index.ts";
+import { isReplicaCall, type Opening } from "../service/index.ts";
 import { misuse } from "../setup/index.ts";
 
 /** What one reader may ask for. */
@@ -25,6 +25,8 @@ const isWindow = (window: unknown[]): boolean =>
   isCount(window[2] ?? 0) &&
   isText(window[3] ?? "") &&
   !/\p{Surrogate}/u.test(`${window[3]}`);
+const hasRepeats = (list: readonly (readonly unknown[])[]): boolean =>
+  new Set(list.map(([name]) => name)).size < list.length;
 
 function over(what: string, name: "maxWindowRows" | "maxPresenceBytes", bounds: ReaderBounds): DispatchError {
   return new DispatchError(
@@ -43,7 +45,7 @@ export function readOpening({ body, procedure, service }: Message, bounds: Reade
     isList(doubts, 16, isName) &&
     isList(pages, 1000, isPage) &&
     isList(windows, 1000, isWindow);
-  if (!isWhole || new Set(windows.map(([name]) => name)).size < windows.length)
+  if (!isWhole || hasRepeats(windows) || hasRepeats(pages))
     throw misuse(`the argument of ${quote(procedure)} is not a replica's`);
   for (const [name, last] of windows) {
     if (!bounds.collections.includes(name))
@@ -54,5 +56,6 @@ export function readOpening({ body, procedure, service }: Message, bounds: Reade
   }
   if (pages.some(([, , value]) => toUtf8(value).length > bounds.maxPresenceBytes))
     throw over("the size of a page's presence in bytes", "maxPresenceBytes", bounds);
-  return { reader, since, windows, doubts, pages };
+  // The ids of other callers are not a reader's to ask about.
+  return { reader, since, windows, doubts: doubts.filter(isReplicaCall), pages };
 }
