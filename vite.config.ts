@@ -29,6 +29,7 @@ const quick = [
   "http/{foreign-replies,headers,hono-middleware}",
   "otel/transports",
   "replicas/{calls,reading,patches}",
+  "replicas/frameworks",
   "sockets/{leaving,on-connect}",
 ];
 /** These only compute, so a busy machine cannot change their results. */

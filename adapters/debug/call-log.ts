@@ -22,7 +22,8 @@ export type CallLog = Middleware & { calls(): readonly CallRecord[] };
 
 const longestText = 200;
 
-function preview({ data }: Sink): string {
+/** The start of a body, as text. */
+export function preview({ data }: Sink): string {
   const text =
     typeof data === "string" ? data.slice(0, longestText) : new TextDecoder().decode(data.subarray(0, longestText));
   return /[^\P{Cc}\s]/u.test(text) ? `${data.length} bytes` : text.replace(/^\{"json":(.*?)(,"meta":.*|\})?$/s, "$1");

@@ -1,6 +1,7 @@
 import type { Dispatcher } from "../../src/dispatcher/index.ts";
 import { html } from "./html.ts";
 import { redraw } from "./redraw.ts";
+import { replicasView } from "./replicas.ts";
 import { styles } from "./styles.ts";
 import { tryCall } from "./try-call.ts";
 import { type DebugOptions, frame, liveView } from "./view.ts";
@@ -20,7 +21,7 @@ export function debugPanel(dispatcher: Dispatcher, options: DebugOptions = {}): 
   const refresh = async (): Promise<void> => {
     if (!details.open) return;
     const { markup } = await liveView(dispatcher, options).catch((error) => html`<p>${error}</p>`);
-    redraw(live, markup);
+    redraw(live, replicasView().markup + markup);
   };
   const timer = setInterval(refresh, 500);
   details.addEventListener("toggle", refresh);

@@ -15,7 +15,7 @@ function cell(value: unknown): string {
   return Array.isArray(value) ? value.join(", ") : String(value ?? "");
 }
 
-function table(title: string, rows: readonly object[]): Html | undefined {
+export function table(title: string, rows: readonly object[]): Html | undefined {
   if (rows.length === 0) return undefined;
   const columns = [...new Set(rows.flatMap((row) => Object.keys(row)))];
   const heading = (name: string): string =>

@@ -1,6 +1,7 @@
 import { randomId } from "../../src/bytes/index.ts";
 import { andThen, checkBodySize, DispatchError, isThenable, resolveLimits } from "../../src/core/index.ts";
 import type { Page } from "../../src/service/index.ts";
+import { activeMirrors } from "./active.ts";
 import type { Call, Change, Confirmed, Copy, Sizes } from "./copy.ts";
 import type { Link, Target } from "./link.ts";
 import { type Predictor, replay } from "./predict.ts";
@@ -14,9 +15,6 @@ export interface Shown extends Pick<Copy, "status" | "error" | "present"> {
   readonly pending: readonly PendingCall[];
   readonly refused: readonly RefusedCall[];
 }
-
-/** The addresses that have a subscriber or a call, for the debug panel. This also keeps them from being collected. */
-export const activeMirrors: Set<Mirror> = /* @__PURE__ */ new Set();
 
 let lastTime = 0;
 

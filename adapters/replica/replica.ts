@@ -1,6 +1,7 @@
 import { Context, type Dest, DispatchError } from "../../src/core/index.ts";
 import { checkDest, checkOptions, misuse } from "../../src/setup/index.ts";
-import { activeMirrors, Mirror } from "./mirror.ts";
+import { activeMirrors } from "./active.ts";
+import { Mirror } from "./mirror.ts";
 import type { ReplicaDest, ReplicaOptions, Replicas } from "./types.ts";
 import { checkSize, type View, viewOf } from "./view.ts";
 

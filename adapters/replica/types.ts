@@ -8,6 +8,8 @@ type Shown<E, Part extends string> = E extends { shownType?: infer S }
     : unknown
   : unknown;
 type RowsOf<E> = Shown<E, "rows">;
+/** A mapped type with no keys would take any window. */
+type NoWindows<E> = unknown extends E ? unknown : [keyof RowsOf<E>] extends [never] ? Record<string, never> : unknown;
 type MethodsOf<E> = Client<E> extends (address: string) => infer Methods ? Methods : never;
 
 /** How the replicas of one entity predict and keep their calls. */
@@ -82,7 +84,7 @@ export interface Replicas<E, Presence = unknown> {
   /** Each window shows the last so many rows of a collection. */
   <Windows extends keyof RowsOf<E> = never>(
     address: string,
-    windows?: { readonly [Name in Windows]: { readonly last: number } },
+    windows?: { readonly [Name in Windows]: { readonly last: number } } & NoWindows<E>,
   ): Replica<E, Presence, Windows>;
   /** Ends every replica, as at sign-out. Calls that still wait reject; a `storage` keeps them. */
   close(): void;

@@ -2,7 +2,7 @@
 import { cpus } from "node:os";
 
 const groups =
-  "fetch server batch port worker websocket tabs local mutex encoding peers redis object rows replicas types size".split(
+  "fetch server batch port worker websocket tabs local mutex encoding peers redis object rows replicas react types size".split(
     " ",
   );
 const asked = process.argv.slice(2);

@@ -10,6 +10,7 @@ import { redraw } from "../../adapters/debug/redraw.ts";
 import { counter } from "../behaviour/entities.ts";
 import { suite } from "../behaviour/services.ts";
 import { chromiumPath, installChromium, launchChromium, servePages } from "../harness/browser.ts";
+import { bundleChunk } from "../harness/bundle.ts";
 import { lacks } from "../harness/programs.ts";
 
 const attack = '<img src=x onerror="window.hacked=1">';
@@ -82,6 +83,12 @@ test("the page needs authorisation, and takes no call that another site could se
   expect(() => debugPage(dispatcher, {})).toThrow(/authorize/);
 });
 
+test("the panel brings no replica code into a bundle", async () => {
+  const { modules } = await bundleChunk("e2e/debug/debug-page.fixture.ts");
+  const included = Object.keys(modules).flatMap((file) => file.match(/adapters.replica.(.*)/)?.[1] ?? []);
+  expect(included).toEqual(["active.js"]);
+});
+
 describe.skipIf(lacks(chromiumPath, "the debug views in Chromium", installChromium))("in Chromium", () => {
   async function open(url: string): Promise<Page> {
     const browser = await launchChromium();
@@ -106,6 +113,9 @@ describe.skipIf(lacks(chromiumPath, "the debug views in Chromium", installChromi
       .poll(() => calls.textContent(), { timeout: 10_000 })
       .toMatch(/suite\.hold.*not-found: <img.*counter\(<img/s);
     expect([await page.locator("img").count(), await page.evaluate(() => window.hacked)]).toEqual([0, undefined]);
+    await photograph(page, name);
+  }
+  async function photograph(page: Page, name: string) {
     for (const colorScheme of process.env.SCREENSHOTS ? (["light", "dark"] as const) : []) {
       await page.emulateMedia({ colorScheme });
       await page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}-${colorScheme}.png` });
@@ -174,5 +184,45 @@ describe.skipIf(lacks(chromiumPath, "the debug views in Chromium", installChromi
     await checkRefreshes(page);
     await page.evaluate(() => removePanel());
     expect(await page.locator("isodispatch-debug").count()).toBe(0);
+  });
+
+  test("the panel shows each replica's revision, pending calls and refusals, as text", async () => {
+    const pages = await servePages("e2e/debug");
+    onTestFinished(pages.stop);
+    const page = await open(`${pages.url}/replica-page`);
+    await page.getByText("Debug", { exact: true }).click();
+    const rows = (name: string) =>
+      page
+        .getByRole("region", { name })
+        .locator("tr:has(td)")
+        .evaluateAll((rows) => rows.map((row) => Array.from(row.children, (cell) => cell.textContent)));
+    await page.evaluate(async (attack) => {
+      window.live = rooms(attack);
+      window.stops = [live, rooms("private")].map((each) => each.subscribe(() => {}));
+      await rooms("private").call.ban("ada");
+      await live.call.post("one");
+      await live.call.post("two");
+      await live.call.post(`spam ${attack}`).catch(() => {});
+      wire.calls.close();
+      live.call.setTopic(attack);
+      live.call.ban("bob");
+    }, attack);
+    const denied = ["room", "private", expect.stringMatching(/^offline \(permission-denied: /), "", "0", "0"];
+    await expect.poll(() => rows("Replicas")).toEqual([["room", attack, "live", "2", "2", "1"], denied]);
+    expect([await rows("Refused calls"), await rows("Pending calls")]).toEqual([
+      [[`room(${attack}).post`, JSON.stringify(`spam ${attack}`), "failed-precondition: no spam"]],
+      [
+        [`room(${attack}).setTopic`, JSON.stringify(attack), "yes"],
+        [`room(${attack}).ban`, '"bob"', "no"],
+      ],
+    ]);
+    expect([await page.locator("img").count(), await page.evaluate(() => window.hacked)]).toEqual([0, undefined]);
+    await photograph(page, "replicas");
+
+    await page.evaluate(() => [wire.calls.open(), live.dismiss()]);
+    await expect.poll(() => rows("Replicas")).toEqual([["room", attack, "live", "4", "0", "0"], denied]);
+    expect(await rows("Pending calls")).toEqual([]);
+    await page.evaluate(() => stops.map((stop) => stop()));
+    await expect.poll(() => rows("Replicas")).toEqual([]);
   });
 });

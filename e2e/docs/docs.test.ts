@@ -30,9 +30,12 @@ test("every TypeScript example type-checks against the built package", () => {
   onTestFinished(() => rmSync(scratch, { recursive: true }));
   const places = new Map<string, string>();
   for (const { page, line, language, code, given } of examples) {
-    if (!/^(ts|typescript)$/.test(language)) continue;
+    if (!/^(tsx?|typescript)$/.test(language)) continue;
     const folder = join(scratch, page);
-    const file = join(folder, code.match(/^\/\/ ([\w.-]+\.ts)\n/)?.[1] ?? `line-${line}.ts`);
+    const file = join(
+      folder,
+      code.match(/^\/\/ ([\w.-]+\.ts)\n/)?.[1] ?? `line-${line}.${language === "tsx" ? "tsx" : "ts"}`,
+    );
     mkdirSync(folder, { recursive: true });
     if (code.includes('"./gen/')) {
       for (const generated of ["proto/store_pb", "proto/oneway_pb", "thrift/depot_thrift", "thrift/shared_thrift"])
@@ -53,6 +56,7 @@ test("every TypeScript example type-checks against the built package", () => {
     erasableSyntaxOnly: true,
     verbatimModuleSyntax: true,
     allowImportingTsExtensions: true,
+    jsx: "react-jsx",
     target: "esnext",
     module: "nodenext",
     types: ["node"],

@@ -30,7 +30,7 @@ const serverEntryPoints = named(
 export const browserEntryPoints = entryPoints.filter((name) => !serverEntryPoints.includes(name));
 /** Those that need no optional peer, even for their types. */
 export const standaloneEntryPoints = browserEntryPoints.filter(
-  (name) => !named("connect", "otel", "protobuf", "snappy", "tanstack-query").includes(name),
+  (name) => !named("connect", "otel", "protobuf", "react", "snappy", "tanstack-query").includes(name),
 );
 
 export const reexports = (names: string[]) => names.map((name, at) => `export * as e${at} from "${name}";\n`).join("");

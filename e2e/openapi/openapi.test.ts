@@ -82,6 +82,17 @@ test("lists the unary JSON procedures, with GET for the read-only ones", () => {
   });
 });
 
+test("leaves out the procedures that replicas call", () => {
+  const room = entity("room", { state: () => ({}), replicate: true }, { post() {} });
+  const home = new Dispatcher({ name: "home", services: [room] });
+  expect(home.routes().map(({ procedure }) => procedure)).toEqual(
+    expect.arrayContaining(["isodispatch.replica", "isodispatch.presence"]),
+  );
+  const described = openApiDocument(home);
+  expect(Object.keys(described.paths)).toEqual(["/room/post"]);
+  expect(JSON.stringify(described)).not.toMatch(/replica|presence/);
+});
+
 test("the schemas hold at any depth, and describe what JSON carries", () => {
   const ajv = new Ajv2020({ strict: false, validateFormats: false }).addSchema(document, "api");
   const fits = (name: string, value: unknown) => ajv.validate(`api#/components/schemas/${name}`, value);

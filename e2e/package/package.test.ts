@@ -82,6 +82,7 @@ const uses: Record<string, string[][]> = {
       await store.load({ entity: "a", address: "a" })`,
     ),
   ],
+  react: [using("react")],
   redis: [using("redis", 'await it.redisInbound({ address: "127.0.0.1:0", queueKey: "a" }).start(dest)')],
   snappyjs: [using("snappy")],
   ws: [using("server", "await it.httpInbound({ port: 0, websocket: {} }).start(dest)")],

@@ -1,0 +1,1 @@
+export { useReplica } from "./use-replica.ts";
