@@ -134,7 +134,7 @@ function replayAll(
       result = Object.fromEntries(
         Object.keys(result).flatMap((key) => (isHidden(key) ? [] : [[key, (result as object)[key as never]]])),
       );
-    return { ...base, windows, state: draft ? share(base.state, clone(result)) : base.state };
+    return { ...base, windows, state: draft ? share(base.state, result, clone) : base.state };
   };
   return from(0);
 }

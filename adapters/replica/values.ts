@@ -3,6 +3,7 @@ import {
   applyPatch,
   diff,
   type EncodingInfo,
+  isPlainObject,
   itemsOf,
   superjsonEncoding,
   withItems,
@@ -27,6 +28,12 @@ export const decode = (body: Sink): unknown => superjsonEncoding.decode(body, in
 /** A deep copy. It throws for what the home could not store. */
 export function clone<T>(value: T): T {
   if ((Object(value) !== value && typeof value !== "symbol") || value instanceof Blob) return value;
+  if (value?.constructor === Object && isPlainObject(value as object)) {
+    // Several times faster than by its items. The spread makes each key its own, so none reaches a prototype.
+    const copy = { ...value };
+    for (const key in copy) copy[key] = clone(copy[key]);
+    return copy;
+  }
   const items = itemsOf(value);
   if (items) return withItems(value as object, items.map(clone)) as T;
   return (value?.constructor === Date && !Object.keys(value).length ? new Date(+value) : decode(encode(value))) as T;
@@ -42,9 +49,9 @@ export function freeze<T>(value: T): T {
   return value;
 }
 
-/** A value equal to `next`, made of the objects of `old` wherever those are equal. */
-export function share<T>(old: unknown, next: T): T {
-  const patch = diff(old, next);
+/** A value equal to `next`, made of the objects of `old` wherever those are equal. `take` is given the rest. */
+export function share<T>(old: unknown, next: T, take = <Part>(part: Part): Part => part): T {
+  const patch = take(diff(old, next));
   return freeze((patch ? applyPatch(old, patch) : old) as T);
 }
 
