@@ -7,9 +7,11 @@ const budgets = [
   ["json-client", 12_100, `${calling} compression fetch http`],
   ["client", 20_900, `${calling} compression fetch http superjson`],
   ["port-client", 23_000, `${calling} channel port superjson`],
-  ["worker", 35_700, `${calling} compression dispatcher hono http serving superjson`],
-  ["fetch-worker", 28_200, `${calling} compression dispatcher http serving superjson`],
-  ["tabs", 41_900, `${calling} channel dispatcher entity indexeddb serving store superjson tabs`],
+  ["worker", 36_000, `${calling} compression dispatcher hono http serving superjson`],
+  ["fetch-worker", 28_400, `${calling} compression dispatcher http serving superjson`],
+  ["tabs", 59_500, `${calling} channel dispatcher entity feeds indexeddb outbox queue serving store superjson tabs`],
+  ["socket-client", 25_100, `${calling} channel superjson tabs websocket`],
+  ["replica", 32_200, `${calling} channel queue replica serving store superjson tabs websocket`],
 ] as const;
 
 test.each(budgets)("the %s bundle stays within %i bytes, and holds only what it uses", async (name, budget, parts) => {
