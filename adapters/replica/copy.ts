@@ -98,7 +98,7 @@ function advance(
   { snapshot, patch, clearsRows, rows = [], older, at, revision }: Update,
 ): Confirmed | undefined {
   const base = snapshot
-    ? { hidden: snapshot.hidden, state: freeze(snapshot.state), windows: new Map<string, Window>() }
+    ? { hidden: snapshot.hidden, state: share(old?.state, snapshot.state), windows: new Map<string, Window>() }
     : old;
   if (!base || !(snapshot || at || older)) return base;
   const windows = new Map(base.windows);

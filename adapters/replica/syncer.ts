@@ -48,8 +48,8 @@ const delayAfter = (error: DispatchError, times: number): number =>
 /** Talks to the home for one address: one stream in, and one call at a time out. */
 export class Syncer implements Link {
   readonly copy: Copy = new Copy();
-  /** A storage writes the call's `triedAt` here, before the call leaves. */
-  beforeSend: ((call: Call) => Promise<unknown>) | undefined;
+  /** A storage writes a call here before it first leaves, and before its refusal shows. It never rejects. */
+  keep: ((call: Call) => Promise<void>) | undefined;
   readonly #target: Target;
   readonly #reader = randomId();
   #interest: Interest = { sizes: undefined, pages: [] };
@@ -75,6 +75,11 @@ export class Syncer implements Link {
     if (!interest.sizes) this.#isRefused = false;
     this.#interest = interest;
     this.#review();
+  }
+
+  /** Asks again for a stream that was refused. */
+  retry(): void {
+    this.#isRefused = false;
   }
 
   add(call: Call): void {
@@ -168,7 +173,7 @@ export class Syncer implements Link {
     this.#toldPages = pages;
     sleep(asking, slowOpening)
       .then(() => {
-        if (this.copy.status === "loading") this.#change({ status: "offline" });
+        if (this.copy.status !== "offline") this.#change({ status: "offline" });
         return sleep(asking, lostOpening);
       })
       .then(() => ctx.cancel(), ignore);
@@ -239,6 +244,10 @@ export class Syncer implements Link {
         if (!parent.cancelled) this.#change({ call });
         return call;
       };
+      if (!triedAt) {
+        const call = amend({ triedAt: Date.now() });
+        if (this.keep) await this.keep(call);
+      }
       const caller = this.#caller(next.procedure);
       const age = triedAt ? Math.max(1, Date.now() - triedAt) : 0;
       const ctx = new Context({
@@ -248,10 +257,7 @@ export class Syncer implements Link {
       });
       let reply: Sink | DispatchError;
       try {
-        if (!triedAt) {
-          const call = amend({ triedAt: Date.now() });
-          if (this.beforeSend) await ctx.race(this.beforeSend(call));
-        }
+        ctx.throwIfCancelled();
         reply = (await ctx.race(caller.open(ctx, "unary", caller.decode(next.body), { id }))).body;
       } catch (thrown) {
         reply = caller.decodeError(thrown);
@@ -266,6 +272,8 @@ export class Syncer implements Link {
           continue;
         }
         if (reply.reason !== "reply-dropped") {
+          // The home keeps no refusal, so the next leader would send the call again.
+          if (this.keep) await this.keep({ ...next, error: reply });
           amend({ error: reply });
           [outages, failures] = [0, 0];
           continue;

@@ -8,9 +8,9 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vit
 import { chromiumPath, installChromium, openProfile } from "../harness/browser.ts";
 import { root } from "../harness/bundle.ts";
 import { lacks } from "../harness/programs.ts";
+import { startRelay } from "../harness/relay.ts";
 import { type Server, startWorkerd } from "../harness/servers.ts";
 import { add, eventually, itemsOf, leadersOf, nameOf, openList, startDemo, startDenoDemo, statusOf } from "./demo.ts";
-import { startRelay } from "./relay.ts";
 import { dryRun } from "./wrangler.ts";
 
 const folder = mkdtempSync(join(tmpdir(), "isodispatch-demo-"));

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
-import type { Server } from "../harness/servers.ts";
+import type { Server } from "./servers.ts";
 
 export interface Relay extends Server {
   /** The WebSockets that are open to the server. */
@@ -9,13 +9,17 @@ export interface Relay extends Server {
   loseReplies(): void;
   /** Ends every connection. New ones are let through. */
   cut(): void;
+  /** Ends every connection, and each new one until it is called with `false`. */
+  setDown(isDown: boolean): void;
 }
 
 /** Stands in front of a server on loopback, so it has exactly the server's connections. */
 export async function startRelay(target: string): Promise<Relay> {
   const all = new Set<Socket>();
   const sockets = new Set<Socket>();
+  let isDown = false;
   const server = createServer((near) => {
+    if (isDown) return void near.destroy();
     const far = connect(Number(new URL(target).port), "127.0.0.1");
     all.add(far);
     far.on("data", (bytes) => bytes.toString("latin1", 0, 12) === "HTTP/1.1 101" && sockets.add(far));
@@ -37,6 +41,10 @@ export async function startRelay(target: string): Promise<Relay> {
       for (const socket of sockets) socket.unpipe().resume();
     },
     cut,
+    setDown(down) {
+      isDown = down;
+      if (down) cut();
+    },
     async stop() {
       server.close();
       cut();
