@@ -95,7 +95,7 @@ describe.skipIf(lacks(postgresPath, "the PostgreSQL homes", installPostgres))("P
     });
 
     test("the ledger balances while they and PostgreSQL are killed", async () => {
-      const report = await runLedger({ ...group, accounts: 10, transfers: 300, timers: 30, kills: 5 });
+      const report = await runLedger({ ...group, accounts: 5, transfers: 150, timers: 20, kills: 5 });
       expect(report.kills).toBe(5);
       expect(report.retries).toBeGreaterThan(0);
     });

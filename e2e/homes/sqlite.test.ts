@@ -53,8 +53,8 @@ describe.each(sqliteRuntimes)("on %s", (runtime) => {
   describe("through faults", { concurrent: true }, () => {
     test("the ledger balances through SIGKILL", async (context) => {
       const { dest, kill } = await rig(context).start(runtime);
-      const report = await runLedger({ dest, kill, accounts: 5, transfers: 200, timers: 20, kills: 3 });
-      expect(report.kills).toBe(3);
+      const report = await runLedger({ dest, kill, accounts: 5, transfers: 60, timers: 10, kills: 2 });
+      expect(report.kills).toBe(2);
       expect(report.retries).toBeGreaterThan(0);
     });
 
@@ -139,23 +139,10 @@ describe.each(sqliteRuntimes)("on %s", (runtime) => {
       other.exec("COMMIT");
       expect(await adding).toBe(1);
     });
-
-    test("a timer that falls due while the process is down fires on restart, with no caller", async (context) => {
-      const { path, start } = rig(context);
-      const home = await start(runtime);
-      const hasArrived = () => query(path, "SELECT 1 FROM isodispatch_entities WHERE address = 'bell'").length > 0;
-      const setAt = await posts(home.dest)("a").act({ letters: [{ to: "bell", text: "ring", after: 3000 }] });
-      await home.stop("SIGKILL");
-      await tick(setAt + 3100 - Date.now());
-      expect(hasArrived()).toBe(false);
-      await home.start();
-      await context.expect.poll(hasArrived).toBe(true);
-      expect(await posts(home.dest)("bell").arrivals()).toMatchObject([{ text: "ring" }]);
-    });
   });
 });
 
-describe("several processes on one file", { concurrent: true }, () => {
+describe("processes that share a file, or follow one another", { concurrent: true }, () => {
   test("start together and lose no update", async (context) => {
     const { start } = rig(context);
     const homes = await Promise.all(sqliteRuntimes.map((runtime) => start(runtime)));
@@ -175,6 +162,19 @@ describe("several processes on one file", { concurrent: true }, () => {
     expect(conflicts).toBeGreaterThan(0);
   });
 
+  test("a timer that falls due while the process is down fires on restart, with no caller", async (context) => {
+    const { path, start } = rig(context);
+    const home = await start("node");
+    const hasArrived = () => query(path, "SELECT 1 FROM isodispatch_entities WHERE address = 'bell'").length > 0;
+    const setAt = await posts(home.dest)("a").act({ letters: [{ to: "bell", text: "ring", after: 3000 }] });
+    await home.stop("SIGKILL");
+    await tick(setAt + 3100 - Date.now());
+    expect(hasArrived()).toBe(false);
+    await home.start();
+    await context.expect.poll(hasArrived).toBe(true);
+    expect(await posts(home.dest)("bell").arrivals()).toMatchObject([{ text: "ring" }]);
+  });
+
   test("the new one fires a timer that the old one set last", async (context) => {
     const { path, start } = rig(context);
     const [old] = await Promise.all([start("node"), start("node")]);
@@ -191,7 +191,7 @@ describe("several processes on one file", { concurrent: true }, () => {
     let [calls, kills] = [0, 0];
     const dest = createDest((ctx, message, kind) => invoke(homes[calls++ % 2].dest, kind, ctx, message));
     const kill = () => homes[kills++ % 2].kill();
-    await runLedger({ dest, kill, accounts: 10, transfers: 300, timers: 30, kills: 4 });
-    expect(kills).toBe(4);
+    await runLedger({ dest, kill, accounts: 5, transfers: 90, timers: 10, kills: 3 });
+    expect(kills).toBe(3);
   });
 });

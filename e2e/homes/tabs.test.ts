@@ -141,6 +141,8 @@ describe.skipIf(lacksChromium)("in Chromium's tabs", () => {
       await follower.evaluate(texts("ownPosts", "b"));
       await follower.evaluate(mail("ownPosts", "b"));
       await poll(leader, "delivered").toEqual(["b"]);
+      // A direct call would conflict with the leader's note of that delivery, which would then be made again.
+      await poll(leader, "posts('a').status()").toMatchObject({ waiting: 0 });
       await follower.evaluate(mail("ownPosts", "c", 100));
       await poll(leader, "delivered").toEqual(["b", "c"]);
       expect(await follower.evaluate("delivered")).toEqual([]);
