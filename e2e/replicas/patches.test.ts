@@ -3,6 +3,7 @@ import { clone, decode, encode, freeze, share } from "../../adapters/replica/val
 import { applyPatch, blobContents, diff, type Patch } from "../../src/encodings/index.ts";
 import { seeded } from "../../src/test-support.ts";
 import { Random } from "../harness/random.ts";
+import { direct, newHome, pageOf } from "./page.ts";
 import { described, valuesBy } from "./values.ts";
 
 const { seed, numRuns } = seeded(300);
@@ -185,4 +186,14 @@ test.each<[unknown, unknown]>([
   [new Uint8Array(1), [[0, 0, { length: 1e9 }]]],
 ])("a patch that does not fit is refused (%#)", (old, patch) => {
   expect(() => applyPatch(old, patch as Patch)).toThrow("the patch does not fit");
+});
+
+test("a change whose patch would nest deeper than maxDepth still arrives", async () => {
+  const home = newHome();
+  const { live } = pageOf(home, "ada");
+  for (const leaf of [1, 2, 3]) {
+    const value = nested(60, (inner) => ({ inner }), leaf);
+    await direct(home).keep(value);
+    await expect.poll(() => live.snapshot.state?.kept).toEqual(value);
+  }
 });
