@@ -129,6 +129,10 @@ export default new Hono()
   .get("/ws", acceptWebSockets(edge))
   .get("/object/:address", durableObjectSockets("NODES"))
   .all("/raw/:name", toObject)
+  .get("/by-rpc/:name/:method", async (c) => {
+    const stub = c.env.NODES.getByName(c.req.param("name"));
+    return c.json(await stub[c.req.param("method")](null).then(() => "answered", String));
+  })
   .post("/inspect/:name", (c) => toObject(c).catch((error) => c.json({ thrown: String(error) })))
   .get("/log/:name", (c) => c.json(log[c.req.param("name")] ?? []))
   .get("/delivery/:name", (c) => c.json(deliveries[c.req.param("name")]));

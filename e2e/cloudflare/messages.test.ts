@@ -105,6 +105,11 @@ describe("no caller can pose as an outbox", () => {
     expect(response.headers.get("rpc-error-code")).toBe("permission-denied");
   });
 
+  test.each(["receive", "call", "send", "setOwnAlarm", "onOwnAlarm"])("by Workers RPC to %s", async (method) => {
+    expect(await get(`/by-rpc/${address}/${method}`)).toMatch(/does not support RPC/);
+    expect(await log(address)).toHaveLength(1);
+  });
+
   test("by a development server's header for cf, with the mark of another object", async () => {
     const other = unique();
     const send = (name: string) => {
