@@ -23,6 +23,7 @@ export interface KillableServer extends Server {
    * Miniflare does that at once, so for as long as `downtime` takes, workerd is frozen first.
    */
   kill(downtime?: () => Promise<unknown>): Promise<void>;
+  pid(): number;
 }
 
 /** Start no other workerd in this process meanwhile: the newest child is taken for ours. */
@@ -34,10 +35,12 @@ export async function startKillableObjects(start = startObjects): Promise<Killab
   subscribe("child_process", onChild);
   let onRestart: () => void;
   const server = await start({ resourcePersistencePath: folder, unsafeHandleRuntimeRestart: () => onRestart() });
+  const newest = () => children.findLast((child) => child.spawnfile.includes("workerd"));
   return {
     url: server.url,
+    pid: () => newest().pid,
     async kill(downtime) {
-      const workerd = children.findLast((child) => child.spawnfile.includes("workerd"));
+      const workerd = newest();
       if (downtime) workerd.kill("SIGSTOP");
       await downtime?.();
       return new Promise((resolve, reject) => {
