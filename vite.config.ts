@@ -39,6 +39,7 @@ const waiting = [
   "cloudflare/production",
   "http/servers",
   "redis/consumer",
+  "replicas/hibernation",
   "sockets/dead-or-slow",
   "sockets/hibernation",
 ];

@@ -11,6 +11,7 @@ import { HibernatingSockets } from "./hibernation.ts";
 import type { DurableState, ObjectSocket } from "./host.ts";
 import { neighbours } from "./neighbours.ts";
 import { hasOutboxMark } from "./object-transport/outbox-mark.ts";
+import { RestingStreams } from "./resting-streams.ts";
 import { SqliteStore } from "./store.ts";
 import { Succession } from "./succession.ts";
 
@@ -70,10 +71,12 @@ export function durableEntities(
     constructor(state: DurableState, env: unknown) {
       const db = new Database(state.storage);
       const own = new OwnAddress(state, env, () => db.fact("address"));
+      const resting = new RestingStreams(state, heartbeat ?? 5000);
       // The store checks the address too, for middleware that changes it.
       const admit: Middleware = (next, kind) => async (ctx, message) => {
         if (message.address && !own.isKnown(message.address)) await own.check(message.address);
         if (kind === "stream") await succession.admit(ctx);
+        resting.checkPages();
         const request = ctx.get(fetchEventKey)?.request;
         if (request && hasOutboxMark(request, state.id)) trustAsOutbox(ctx, message);
         return next(ctx.set(envKey, env), message);
@@ -90,7 +93,8 @@ export function durableEntities(
       this.#chores = Object.assign(dispatcher.parts.chores, { hasAlarm: true, context: () => background });
       const dest: Dest = withMiddleware(dispatcher, [admit]);
       this.#http = httpServer(dest, { heartbeat });
-      this.#sockets = new HibernatingSockets(state, dest, heartbeat);
+      this.#sockets = new HibernatingSockets(state, dest, heartbeat, resting);
+      this.#chores.expectsReaders = resting.recall();
     }
 
     async fetch(request: Request): Promise<Response> {

@@ -1,8 +1,9 @@
-import { isBytes } from "../../src/bytes/index.ts";
-import { connect } from "../../src/channel/index.ts";
+import { connect, type Session } from "../../src/channel/index.ts";
 import { Context, type Dest } from "../../src/core/index.ts";
 import { unescapeHeader } from "../../src/http/index.ts";
+import { readAttachment, writeAttachment } from "./attachment.ts";
 import type { DurableState, ObjectSocket } from "./host.ts";
+import { type RestingStreams, restingKey } from "./resting-streams.ts";
 import { socketDataHeader, socketDataKey } from "./socket-data.ts";
 
 interface Listeners {
@@ -18,10 +19,12 @@ export class HibernatingSockets {
   readonly #state: DurableState;
   readonly #serve: Dest;
   readonly #heartbeat: number | undefined;
+  readonly #resting: RestingStreams;
   readonly #awake = new WeakMap<ObjectSocket, Listeners>();
   readonly #connected = new Set<ObjectSocket>();
 
-  constructor(state: DurableState, serve: Dest, heartbeat: number | undefined) {
+  constructor(state: DurableState, serve: Dest, heartbeat: number | undefined, resting: RestingStreams) {
+    this.#resting = resting;
     this.#state = state;
     this.#serve = serve;
     this.#heartbeat = heartbeat;
@@ -32,8 +35,7 @@ export class HibernatingSockets {
     const pair = new WebSocketPair();
     const data = request.headers.get(socketDataHeader);
     this.#state.acceptWebSocket(pair[1]);
-    // As bytes, whose stored size does not depend on the characters in them.
-    if (data !== null) pair[1].serializeAttachment(new TextEncoder().encode(unescapeHeader(data)));
+    if (data !== null) writeAttachment(pair[1], { data: new TextEncoder().encode(unescapeHeader(data)), streams: [] });
     return new Response(null, { status: 101, webSocket: pair[0] } as ResponseInit);
   }
 
@@ -57,18 +59,38 @@ export class HibernatingSockets {
   }
 
   #wake(socket: ObjectSocket): void {
-    const context = new Context({ waitUntil: (work) => this.#state.waitUntil(work) });
-    const data = socket.deserializeAttachment();
-    if (isBytes(data)) context.set(socketDataKey, JSON.parse(new TextDecoder().decode(data)));
+    const context = new Context({ waitUntil: (work, ctx) => ctx?.get(restingKey) || this.#state.waitUntil(work) });
+    const { data } = readAttachment(socket);
+    let session: Session | undefined;
+    if (data) context.set(socketDataKey, JSON.parse(new TextDecoder().decode(data)));
+    const resting = this.#resting;
     this.#connected.add(socket);
     const { closed } = connect(
       {
         send: (message) => socket.send(message),
-        receive: (onMessage, onClose) => this.#awake.set(socket, { onMessage, onClose }),
+        receive: (onMessage, onClose) =>
+          this.#awake.set(socket, {
+            onClose,
+            onMessage(data) {
+              onMessage(data);
+              if (session && !session.closedBy) resting.hear(socket, session);
+            },
+          }),
         close: () => socket.close(1000),
       },
-      { transport: "websocket", serve: this.#serve, passive: true, heartbeat: this.#heartbeat, context },
+      {
+        transport: "websocket",
+        serve: this.#serve,
+        passive: true,
+        heartbeat: this.#heartbeat,
+        context,
+        rest: (id, ctx, message) => resting.admit(socket, id, ctx, message),
+        onPacket: (own) => void (session = own),
+      },
     );
-    void closed.then(() => this.#connected.delete(socket));
+    void closed.then(() => {
+      this.#connected.delete(socket);
+      resting.forget(socket);
+    });
   }
 }

@@ -29,6 +29,10 @@ export interface DurableState {
   readonly id: { readonly name?: string | undefined };
   readonly storage: ObjectStorage;
   acceptWebSocket(socket: ObjectSocket): void;
+  getWebSockets?(): ObjectSocket[];
+  setWebSocketAutoResponse?(pair: never): void;
+  getWebSocketAutoResponse?(): unknown;
+  getWebSocketAutoResponseTimestamp?(socket: ObjectSocket): Date | null;
   waitUntil(work: Promise<unknown>): void;
 }
 

@@ -6,6 +6,7 @@ import {
   notDelivered,
   outcomeUnknown,
 } from "../../src/core/index.ts";
+import { restingKey } from "./resting-streams.ts";
 import type { SqliteStore } from "./store.ts";
 
 /**
@@ -29,6 +30,8 @@ export class Succession {
   async admit(ctx: Context): Promise<void> {
     const moved = await this.#check();
     if (moved) throw notDelivered(moved);
+    // Its socket goes with the instance's host, and a timer would keep the object awake.
+    if (ctx.get(restingKey)) return;
     this.#streams.add(ctx);
     this.#timer ??= setInterval(() => this.#tick(), this.#interval);
   }

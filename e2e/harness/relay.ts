@@ -7,6 +7,8 @@ export interface Relay extends Server {
   sockets: Set<Socket>;
   /** Loses what the server says on the open WebSockets from now on. */
   loseReplies(): void;
+  /** The server hears nothing more on any connection, not even its end. New ones are refused. */
+  goSilent(): void;
   /** Ends every connection. New ones are let through. */
   cut(): void;
   /** Ends every connection, and each new one until it is called with `false`. */
@@ -18,13 +20,18 @@ export async function startRelay(target: string): Promise<Relay> {
   const all = new Set<Socket>();
   const sockets = new Set<Socket>();
   let isDown = false;
+  let isSilent = false;
+  const nears = new Set<Socket>();
   const server = createServer((near) => {
     if (isDown) return void near.destroy();
     const far = connect(Number(new URL(target).port), "127.0.0.1");
     all.add(far);
+    nears.add(near);
     far.on("data", (bytes) => bytes.toString("latin1", 0, 12) === "HTTP/1.1 101" && sockets.add(far));
     near.pipe(far).pipe(near);
     const end = () => {
+      nears.delete(near);
+      if (isSilent) return void near.destroy();
       for (const set of [all, sockets]) set.delete(far);
       for (const socket of [near, far]) socket.destroy();
     };
@@ -39,6 +46,10 @@ export async function startRelay(target: string): Promise<Relay> {
     sockets,
     loseReplies() {
       for (const socket of sockets) socket.unpipe().resume();
+    },
+    goSilent() {
+      isDown = isSilent = true;
+      for (const socket of [...nears, ...all]) socket.unpipe().resume();
     },
     cut,
     setDown(down) {

@@ -8,15 +8,18 @@ export {
   CANCEL,
   type CalleeFrame,
   type CallerFrame,
+  END,
   ERROR,
   type Frame,
   malformed,
+  PING,
+  PONG,
   QUOTA,
   REPLY,
   SEND,
 } from "./frames.ts";
 export { isForDialler, Link, type LinkOptions, Listener, type Post, readEnvelope } from "./links.ts";
-export { batchSize, isPacketText, largestPacket, type Packet, readPacket, sizeOf } from "./packet.ts";
+export { batchSize, isPacketText, largestPacket, type Packet, readPacket, sizeOf, writePacket } from "./packet.ts";
 export { Serving } from "./serving.ts";
 export { type ChannelOptions, Session, type SessionOptions } from "./session.ts";
 export { FrameWriter } from "./writer.ts";

@@ -60,12 +60,16 @@ export interface ServingOptions {
   readonly limits: Limits;
   /** Resolves when the peer has received all that was written. */
   readonly received?: ((ctx: Context) => Promise<void>) | undefined;
+  /** If this gives a function, the stream needs no heartbeat, and the function runs when it ends. */
+  readonly rest?: ((id: number, ctx: Context, message: Message) => (() => void) | undefined) | undefined;
 }
 
 /** The calls that the other end of a connection has made and that are still open. */
 export class Serving {
   /** The peer's later calls never arrived. */
   lastId = 0;
+  /** How many of the calls need no heartbeat. */
+  resting = 0;
   readonly #write: (frame: CalleeFrame) => void;
   readonly #options: ServingOptions;
   readonly #calls = new Map<number, ServedCall>();
@@ -105,6 +109,7 @@ export class Serving {
     const call: ServedCall = { ctx, input: undefined, output: undefined, canResume: false };
     this.lastId = id;
     this.#calls.set(id, call);
+    let endRest: (() => void) | undefined;
     try {
       if (!serve)
         throw new DispatchError("unimplemented", "this end of the connection serves nothing", {
@@ -138,6 +143,8 @@ export class Serving {
       };
       if (limits !== serve.limits) checkMessageSize(ctx, message, limits);
       call.canResume = type === OPEN && canSendAway(ctx, message);
+      endRest = type === OPEN ? this.#options.rest?.(id, ctx, message) : undefined;
+      if (endRest) this.resting++;
       const reply = await invoke(serve, type === CALL ? "unary" : type === SEND ? "oneway" : "stream", ctx, message);
       if (reply.items) await this.#sendItems(id, call, message, reply, reply.items);
       else
@@ -150,6 +157,8 @@ export class Serving {
       this.#write(errorFrame(id, toDispatchError(error)));
     }
     this.#calls.delete(id);
+    if (endRest) this.resting--;
+    endRest?.();
     call.input?.end(new DispatchError("cancelled", "the call has ended"));
     ctx.close();
     if (this.#calls.size === 0) this.#onDrained?.();

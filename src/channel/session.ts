@@ -36,7 +36,7 @@ import {
 } from "./frames.ts";
 import { defaultHeartbeat, Heartbeat } from "./heartbeat.ts";
 import { batchSize, type Packet, readPacket } from "./packet.ts";
-import { Serving } from "./serving.ts";
+import { Serving, type ServingOptions } from "./serving.ts";
 import { Unread } from "./unread.ts";
 import { handshake, Waiters } from "./waiters.ts";
 import { FrameWriter } from "./writer.ts";
@@ -48,7 +48,7 @@ export interface ChannelOptions {
   limits?: Partial<Limits> | undefined;
 }
 
-export interface SessionOptions extends ChannelOptions {
+export interface SessionOptions extends ChannelOptions, Pick<ServingOptions, "rest"> {
   transport: string;
   /** What errors call the connection. */
   medium?: string | undefined;
@@ -112,8 +112,10 @@ export class Session {
     this.isReady = options.passive ?? false;
     this.heartbeat = Math.min(Math.ceil(Math.max(options.heartbeat ?? defaultHeartbeat, 1)) || 1, longestTimeout);
     this.#heart = new Heartbeat(this.heartbeat, {
-      isNeeded: (isOwed) => !this.isIdle || this.#waiters.size > 0 || (isOwed && !this.trustsSilence),
-      ping: () => this.#ping(),
+      isNeeded: (isOwed) =>
+        this.#load > this.#serving.resting || this.#waiters.size > 0 || (isOwed && !this.trustsSilence),
+      // When nobody waits for a count it is always the same, so that a sleeping peer's host can answer it.
+      ping: () => (this.#waiters.size ? this.#ping() : this.write([PING, 0])),
       onSilence: () =>
         this.trustsSilence || this.close(new DispatchError("unavailable", "the peer stopped answering heartbeats")),
     });
@@ -136,6 +138,7 @@ export class Session {
       serve,
       transport,
       context,
+      rest: options.rest,
       limits: this.limits,
       received: (ctx) => this.confirmAlive(ctx, false),
     });
@@ -155,7 +158,11 @@ export class Session {
 
   /** Whether no call is open in either direction. */
   get isIdle(): boolean {
-    return this.#calling.size + this.#serving.size === 0 && !this.#isMidPacket;
+    return this.#load === 0;
+  }
+
+  get #load(): number {
+    return this.#calling.size + this.#serving.size + Number(this.#isMidPacket);
   }
 
   get hasServed(): boolean {

@@ -48,7 +48,7 @@ export function serveReplica(feeds: Feeds, ctx: Context, message: Message, key: 
       const older = await olderRows(source, key, start === undefined ? [name, last] : [name, last, ...held]);
       if (older) opening.push(encodeUpdate({ older }, limits));
     }
-    feed.presence.begin(since !== undefined);
+    feed.presence.begin(since !== undefined || source.chores.expectsReaders === true);
     feed.presence.set(reader, pages);
     opening.push(feed.presence.since(), encodeUpdate({ at: feed.at, revision: feed.revision, isReady: true }, limits));
 
