@@ -79,6 +79,8 @@ export class Comparison {
   types(old: Type, now: Type, flow: Flow, at: string): string[] {
     if (old.isSubstitutionType()) return this.types(old.getBaseType(), now, flow, at);
     if (now.isSubstitutionType()) return this.types(old, now.getBaseType(), flow, at);
+    const settled = this.#byDefault(now);
+    if (settled) return this.types(old, settled, flow, at);
     if (old === now || this.#pairs.has(`${old.id} ${now.id}`)) return [];
     const [from, to] = along(flow, old, now);
     if (to.flags & TypeFlags.AnyOrUnknown || from.flags & TypeFlags.Never) return [];
@@ -173,6 +175,17 @@ export class Comparison {
     const base = type.isSubstitutionType() ? type.getBaseType() : type;
     const checked = flow === "in" && base.isConditionalType() ? base.getCheckType() : undefined;
     return Boolean(checked?.isTypeParameter() && !this.#paired.has(checked.id));
+  }
+
+  /** What `[New] extends [X] ? A : B` gives old programs, in which a type parameter that the release lacked has its default. */
+  #byDefault(type: Type): Type | undefined {
+    if (!type.isConditionalType()) return undefined;
+    const [checked, bound] = [type.getCheckType(), type.getExtendsType()].map((side) =>
+      side.isTypeReference() && this.#checker.isTupleType(side) ? this.#checker.getTypeArguments(side)[0] : undefined,
+    );
+    const given = checked?.isTypeParameter() && !this.#paired.has(checked.id) ? checked.getDefault() : undefined;
+    if (!given || !bound) return undefined;
+    return this.#checker.isTypeAssignableTo(given, bound) ? type.getTrueType() : type.getFalseType();
   }
 
   #constraintOf(parameter: TypeParameter): Type {

@@ -44,7 +44,8 @@ export interface Entity<Methods = unknown, Name extends string = string, Shown =
 /** While they are inferred, collections that were left out are `never`. */
 type Declared<Rows> = [Rows] extends [never] ? unknown : Rows;
 
-type Without<T, Hidden extends string> = [Hidden & keyof T] extends [never] ? T : Omit<T, Hidden>;
+type Without<T, Hidden extends string> = [Hidden] extends [never] ? T : Trimmed<T, Hidden>;
+type Trimmed<T, Hidden extends string> = [Hidden & keyof T] extends [never] ? T : Omit<T, Hidden>;
 
 type WithWatch<State, Methods> = "watch" extends keyof Methods ? Methods : Methods & { watch(): AsyncIterable<State> };
 
