@@ -49,8 +49,6 @@ test("a timer that is cancelled while an earlier message is on its way does not 
   const { inside, reaches } = withFar((_, { procedure }) => seen.push(procedure) && go.promise.then(answer));
   await inside(async (ctx) => {
     await toFar(ctx);
-    // The message takes its place when its step runs, and a timer that is due before that would go first.
-    await ctx.outbox.status();
     await client("far", ctx.outbox.after(0, "t"))("x").ring.send();
     await sleep(5);
   });

@@ -15,7 +15,7 @@ const state = () => ({
 });
 type Room = EntityContext<ReturnType<typeof state>, { messages: Message; secrets: string }> & { user: string };
 
-export function signedIn(ctx: Context) {
+function signedIn(ctx: Context) {
   const user = ctx.call.headers.get("user");
   if (!user) throw new DispatchError("unauthenticated", "sign in");
   return { user };

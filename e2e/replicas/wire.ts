@@ -2,7 +2,7 @@
 import { Context, createDest, type Dest, DispatchError, HeaderMap, invoke, type StreamItem } from "isodispatch";
 import { notDelivered, outcomeUnknown, watchItems } from "isodispatch/transport";
 
-export function gate() {
+function gate() {
   let open = Promise.resolve();
   let release = () => {};
   return {

@@ -54,8 +54,10 @@ export function openOutbox({ ctx: method, limits, bounds, spend, outbound, step 
     const queued = toQueued(carrier, message, limits);
     queued.catch(() => {});
     const { service, procedure, address } = message;
+    // Not when its step runs, or a later timer with no delay could go first.
+    const sentAt = Date.now();
     void step(async (line) => {
-      await line.add({ service, procedure, address }, writeItem(await queued), timing);
+      await line.add({ service, procedure, address }, writeItem(await queued), timing, sentAt);
       checkLimit("the number of waiting messages and timers", (await line.counts()).waiting, "maxMessages", bounds);
     });
   }

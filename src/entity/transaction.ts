@@ -45,7 +45,7 @@ export class Changes {
 }
 
 /** What a commit holds beside rows. */
-export type Writes = Pick<EntityCommit, "state" | "keepsState" | "call" | "expires" | "due">;
+type Writes = Pick<EntityCommit, "state" | "keepsState" | "call" | "expires" | "due">;
 
 /** One load, and at most one commit. Whoever begins it holds the address. */
 export interface Transaction {

@@ -2,4 +2,3 @@
 export { Feeds } from "./feeds.ts";
 export { ownCopy } from "./items.ts";
 export { servePresence, serveReplica } from "./reader.ts";
-export type { FeedSource } from "./source.ts";

@@ -26,7 +26,7 @@ export interface Waiting extends Timing {
 }
 
 /** What has become of the tries at a lane's first message. */
-export interface Tries {
+interface Tries {
   readonly failures?: number | undefined;
   readonly deliveries?: number | undefined;
   /** Outages in a row, and when they began. */
@@ -77,12 +77,12 @@ export class Line {
     return (this.#counts ??= (await this.#get("h", isWhole)) ?? { serial: 0, waiting: 0, dead: 0 });
   }
 
-  async add(call: Call, item: Uint8Array, { due, name }: Timing): Promise<void> {
+  async add(call: Call, item: Uint8Array, { due, name }: Timing, sentAt: number = Date.now()): Promise<void> {
     if (name !== undefined) await this.cancel(name);
     const counts = await this.counts();
     const lane = digest([call.service, call.address]);
     const ticket = await this.ticket(lane);
-    const time = due || Math.max(Date.now(), ticket?.last ? timeAt(ticket.last, 1 + laneLength) : 0);
+    const time = due || Math.max(sentAt, ticket?.last ? timeAt(ticket.last, 1 + laneLength) : 0);
     const key = `m${lane}${sortable(time)}${this.#serial(counts)}`;
     counts.waiting++;
     this.#put(key, { call, due, name }, item);

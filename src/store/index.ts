@@ -2,7 +2,7 @@
 export { memoryStore } from "./memory-store.ts";
 export { damaged, joinRecord, readRecord, writeRecord } from "./records.ts";
 export { RowBuffer } from "./row-buffer.ts";
-export { compareKeys, firstWhere, SortedMap, sortable } from "./sorted-map.ts";
+export { compareKeys, firstWhere, sortable } from "./sorted-map.ts";
 export {
   askStore,
   type EntityCommit,
