@@ -3,6 +3,7 @@ import { notStarted } from "./errors.ts";
 import { Locks } from "./locks.ts";
 import { Notices } from "./notices.ts";
 import { Session } from "./session.ts";
+import { Topics } from "./topics.ts";
 
 /** Well under the second that a place in line lasts. */
 const pollInterval = 250;
@@ -12,6 +13,7 @@ const reconnectInterval = 500;
 export class Link {
   readonly locks: Locks = new Locks(() => this.wake());
   readonly notices: Notices;
+  readonly topics: Topics;
   readonly #database: Database;
   readonly #directUrl: string | undefined;
   #session: Session | undefined;
@@ -28,6 +30,7 @@ export class Link {
     this.#database = database;
     this.#directUrl = directUrl;
     this.notices = new Notices(database);
+    this.topics = new Topics(database);
   }
 
   wake(): void {
@@ -49,7 +52,8 @@ export class Link {
   }
 
   get #isUsed(): boolean {
-    return !this.locks.isEmpty || (this.notices.listeners.size > 0 && !this.#hasPoolEnded);
+    const isListening = this.notices.listeners.size > 0 || !this.topics.isEmpty;
+    return !this.locks.isEmpty || (isListening && !this.#hasPoolEnded);
   }
 
   async #run(): Promise<void> {
@@ -100,6 +104,7 @@ export class Link {
     const place = await this.#database.open();
     this.#session = new Session(pool, this.#directUrl, this.#database.timeout, {
       onCommit: (notice) => this.notices.hear(notice),
+      onTopic: (notice) => this.topics.hear(notice),
       onTurn: (lock) => this.locks.touch(lock),
       onLost: () => {
         this.#isLost = true;

@@ -41,6 +41,8 @@ export function placeOf(schema: string): Place {
   return { schema, channel: `isodispatch_${bytes.toString("hex", 0, 8)}`, salt: bytes.readBigInt64BE() };
 }
 
+export const topicChannel = ({ channel }: Place): string => `${channel}_topics`;
+
 const lockKinds = { address: 0n, outbox: 1n, commit: 2n };
 
 /** The key of one of an owner's advisory locks. Pruning works out that of `address` in SQL too. */

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import type { Place } from "./names.ts";
+import { type Place, topicChannel } from "./names.ts";
 import type { PostgresPool } from "./pool.ts";
 import { ask, ignore, type PoolClient, within } from "./statement.ts";
 
@@ -26,6 +26,7 @@ export interface LockChanges {
 
 interface SessionEvents {
   onCommit(notice: string): void;
+  onTopic(notice: string): void;
   /** This process is first in line for a lock that may be free. */
   onTurn(lock: string): void;
   onLost(): void;
@@ -37,6 +38,7 @@ export class Session {
   readonly #client: Client;
   readonly #timeout: number;
   readonly #channel = `isodispatch_${randomBytes(12).toString("hex")}`;
+  #topicChannel: string | undefined;
   #isClosed = false;
 
   constructor(pool: PostgresPool, directUrl: string | undefined, timeout: number, events: SessionEvents) {
@@ -48,12 +50,16 @@ export class Session {
     const options = { ...pool.options, password, ...direct, connectionTimeoutMillis: timeout };
     this.#client = new (pool as PoolWithClient).Client(options);
     this.#client.on("error", () => this.#isClosed || events.onLost());
-    this.#client.on("notification", ({ channel, payload }) =>
-      channel === this.#channel ? events.onTurn(payload) : events.onCommit(payload),
-    );
+    this.#client.on("notification", ({ channel, payload }) => {
+      if (channel === this.#channel) events.onTurn(payload);
+      else if (channel === this.#topicChannel) events.onTopic(payload);
+      else events.onCommit(payload);
+    });
   }
 
-  async open({ schema, channel }: Place): Promise<void> {
+  async open(place: Place): Promise<void> {
+    const { schema, channel } = place;
+    this.#topicChannel = topicChannel(place);
     await within(this.#timeout, "connection", this.#client.connect());
     this.#client.unref();
     // By the idle timeout, a process that is frozen or cut off loses its locks.
@@ -64,7 +70,7 @@ export class Session {
         set_config('default_transaction_isolation', 'read committed', false)`,
       [schema, Math.ceil(2 * this.#timeout)],
     );
-    await ask(this.#client, this.#timeout, `LISTEN ${channel}; LISTEN ${this.#channel}`);
+    await ask(this.#client, this.#timeout, `LISTEN ${channel}; LISTEN ${this.#topicChannel}; LISTEN ${this.#channel}`);
   }
 
   /** Gives the locks that it took. After a failure nobody knows which are held, so the session must be closed. */

@@ -81,6 +81,12 @@ export function storeOn(source: PoolSource, options: PostgresStoreOptions): Enti
       return () => void link.notices.listeners.delete(own);
     },
 
+    joinTopic(topic, listener) {
+      const membership = link.topics.join(topic, listener);
+      link.wake();
+      return membership;
+    },
+
     releaseResources: () => link.release(),
   };
 }

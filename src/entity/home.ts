@@ -37,7 +37,7 @@ export class Home implements Chore {
     const site = new Site(options, bounds, store, limits);
     const { openCollections } = site;
     this.site = site;
-    this.feeds = feedsOf(site, options, parts.chores);
+    this.feeds = feedsOf(name, site, options, parts.chores);
     this.#name = name;
     this.#abandonAfter = options.abandonAfter ?? 60_000;
     this.#equip = equipper({

@@ -1,5 +1,5 @@
 import { digestOf, toUtf8 } from "../bytes/index.ts";
-import { Feeds } from "../feeds/index.ts";
+import { Feeds, Relay } from "../feeds/index.ts";
 import type { Chores } from "../serving/index.ts";
 import { nameOf } from "../store/index.ts";
 import type { Codec } from "./codec.ts";
@@ -8,11 +8,14 @@ import type { EntityOptions } from "./options.ts";
 import type { Site } from "./site.ts";
 
 /** The feeds of an entity that has `replicate`. */
-export function feedsOf(site: Site, options: EntityOptions<unknown>, chores: Chores): Feeds | undefined {
+export function feedsOf(name: string, site: Site, options: EntityOptions<unknown>, chores: Chores): Feeds | undefined {
   if (!options.replicate) return undefined;
   const { store, limits, bounds, keepIds, hidden, rowCodecs, authorize } = site;
+  const relay = store.joinTopic && new Relay(name, store, limits);
+  if (relay) chores.all.push(relay);
   return new Feeds({
     store,
+    relay,
     limits,
     chores,
     keepIds,

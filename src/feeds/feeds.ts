@@ -61,6 +61,7 @@ export class Feeds {
 
   /** To be called when a feed has gained or lost a reader. */
   count(address: string, feed: Feed): void {
+    this.source.relay?.attend(address, feed);
     if (feed.readers.size === 0) {
       feed.presence.rest();
       feed.idleSince = Date.now();

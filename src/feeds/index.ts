@@ -2,3 +2,4 @@
 export { Feeds } from "./feeds.ts";
 export { ownCopy } from "./items.ts";
 export { servePresence, serveReplica } from "./reader.ts";
+export { Relay } from "./relay.ts";

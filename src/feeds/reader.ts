@@ -30,7 +30,7 @@ export function serveReplica(feeds: Feeds, ctx: Context, message: Message, key: 
     feeds.count(key.address, feed);
     const leave = (): void => {
       if (!feed.readers.delete(reader)) return;
-      feed.presence.set(reader, []);
+      feed.presence.leave(reader);
       feeds.count(key.address, feed);
     };
     scopeOf(ctx).onEnd = leave;
@@ -106,11 +106,12 @@ async function olderRows(
 }
 
 /** Changes the pages of an open stream. That stream was authorized, and its secret is the proof. */
-export function servePresence(feeds: Feeds, message: Message, { address }: EntityKey): Reply {
+export async function servePresence(feeds: Feeds, message: Message, { address }: EntityKey): Promise<Reply> {
   const { reader: secret, pages } = readOpening(message, feeds.source, feeds.source.limits);
   const feed: Feed | undefined = feeds.find(address);
-  let newest: object | undefined;
+  let newest: { readonly secret: string } | undefined;
   for (const reader of feed?.readers ?? []) if (reader.secret === secret) newest = reader;
   if (newest) feed?.presence.set(newest, pages);
+  else await feeds.source.relay?.forward(address, secret, pages);
   return { body: encodeUpdate({}, feeds.source.limits) };
 }

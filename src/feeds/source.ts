@@ -2,10 +2,13 @@ import type { Context, Limits } from "../core/index.ts";
 import type { Chores } from "../serving/index.ts";
 import type { EntityKey, EntityStore } from "../store/index.ts";
 import type { ReaderBounds } from "./opening.ts";
+import type { Relay } from "./relay.ts";
 
 /** What feeds need of an entity's home. */
 export interface FeedSource extends ReaderBounds {
   readonly store: EntityStore;
+  /** Only on a store that has `joinTopic`. */
+  readonly relay?: Relay | undefined;
   readonly limits: Limits;
   readonly chores: Chores;
   readonly keepIds: number;

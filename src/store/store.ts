@@ -99,6 +99,14 @@ export interface EntityStore {
   claimOutbox?(key: EntityKey): Promise<(() => void) | undefined>;
   /** Tells of other processes' commits until the result is called. `undefined` means that some may have been missed. */
   onOtherCommit?(listener: (commit: OtherCommit | undefined) => void): () => void;
+  /**
+   * For presence across processes. What one member sends, of any length, the topic's other members hear: in order, each
+   * whole or not at all, and never from storage. A member sends one at a time.
+   */
+  joinTopic?(
+    topic: string,
+    listener: (bytes: Uint8Array) => void,
+  ): { send(bytes: Uint8Array): Promise<void>; leave(): void };
   /** Closes its files and connections when a dispatcher has stopped. A later use opens them again. */
   releaseResources?(): void | Promise<void>;
 }

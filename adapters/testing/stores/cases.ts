@@ -1,7 +1,7 @@
 import type { EntityStore } from "../../../src/index.ts";
 import { ok } from "../suite/check.ts";
 import { dueCases, rowCases } from "./row-cases.ts";
-import { claimCases, lockCases, noticeCases } from "./sharing-cases.ts";
+import { claimCases, lockCases, noticeCases, topicCases } from "./sharing-cases.ts";
 import { fenceCases, largeCallCases, releaseCases, stateCases } from "./state-cases.ts";
 import { type FullStore, type StoreChecks, type StoreNeed, Subject } from "./subject.ts";
 
@@ -12,7 +12,8 @@ export interface StoreCase {
   readonly needs: readonly StoreNeed[];
   /**
    * Rejects if the behaviour is wrong. It writes under entity names of its own, and leaves what it wrote. A case that
-   * needs `lockAddress`, `claimOutbox` or `onOtherCommit` takes `other`: a second store on the same database.
+   * needs `lockAddress`, `claimOutbox`, `onOtherCommit` or `joinTopic` takes `other`: a second store on the same
+   * database.
    */
   run(store: EntityStore, other?: EntityStore): Promise<void>;
 }
@@ -40,4 +41,5 @@ export const storeCases: readonly StoreCase[] = /* @__PURE__ */ (() => [
   ...listed(lockCases, ["lockAddress"], true),
   ...listed(claimCases, ["claimOutbox"], true),
   ...listed(noticeCases, ["readRows", "onOtherCommit"], true),
+  ...listed(topicCases, ["joinTopic"], true),
 ])();

@@ -1,7 +1,7 @@
 // In these, `other` stands for a second process.
 import { Context, type OtherCommit } from "../../../src/index.ts";
 import { equal, eventually, ok } from "../suite/check.ts";
-import { bytesOf, row, type StoreChecks, Subject } from "./subject.ts";
+import { bytesOf, patterned, row, type StoreChecks, Subject, sameBytes } from "./subject.ts";
 
 const within = (timeout: number) => new Context({ timeout });
 
@@ -74,6 +74,33 @@ export const noticeCases: StoreChecks = {
       await there.commit({ due: Infinity, rows: [row("m", undefined, "")] });
     } finally {
       stop();
+    }
+  },
+};
+
+export const topicCases: StoreChecks = {
+  async "a topic's other members hear what is sent, whole and in order, until they leave"(at, other) {
+    const topic = `${at.key.entity}/é`;
+    const heard: Uint8Array[] = [];
+    const [late, astray] = [[] as number[], [] as number[]];
+    const sender = other.joinTopic(topic, ({ length }) => astray.push(length));
+    const hearer = at.store.joinTopic(topic, (bytes) => heard.push(bytes));
+    const stayer = at.store.joinTopic(topic, ({ length }) => late.push(length));
+    const stranger = at.store.joinTopic(`${topic}2`, ({ length }) => astray.push(length));
+    try {
+      // It may take a moment to begin listening.
+      await eventually(() => sender.send(patterned(1)).then(() => heard.length > 0), true);
+      const sent = [patterned(0), patterned(5925), patterned(1_000_000), new Uint8Array(50_000), patterned(2)];
+      for (const bytes of [...sent, ...sent]) await sender.send(bytes);
+      const counted = () => heard.filter(({ length }) => length !== 1);
+      await eventually(() => counted().length, 2 * sent.length);
+      for (const [n, bytes] of [...sent, ...sent].entries()) sameBytes(counted()[n], bytes);
+      hearer.leave();
+      await sender.send(patterned(3));
+      await eventually(() => late.at(-1), 3);
+      equal([heard.at(-1)?.length, astray], [2, []]);
+    } finally {
+      for (const member of [sender, hearer, stayer, stranger]) member.leave();
     }
   },
 };
