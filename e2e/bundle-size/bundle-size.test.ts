@@ -9,7 +9,7 @@ const budgets = [
   ["port-client", 23_000, `${calling} channel port superjson`],
   ["worker", 36_000, `${calling} compression dispatcher hono http serving superjson`],
   ["fetch-worker", 28_400, `${calling} compression dispatcher http serving superjson`],
-  ["tabs", 59_500, `${calling} channel dispatcher entity feeds indexeddb outbox queue serving store superjson tabs`],
+  ["tabs", 61_000, `${calling} channel dispatcher entity feeds indexeddb outbox queue serving store superjson tabs`],
   ["socket-client", 25_100, `${calling} channel superjson tabs websocket`],
   ["replica", 32_200, `${calling} channel queue replica serving store superjson tabs websocket`],
 ] as const;

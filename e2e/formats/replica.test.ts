@@ -93,3 +93,34 @@ describe("the stamp row, v1", () => {
     );
   });
 });
+
+describe("presence between processes, v1", () => {
+  const { opening, notices } = sample("presence-relay/v1/notices.json");
+  const [call, answer] = notices;
+
+  async function listening() {
+    const [listeners, sent] = [new Map(), []];
+    const send = async (bytes: Uint8Array) => void sent.push(JSON.parse(new TextDecoder().decode(bytes)));
+    const joinTopic = (topic: string, listener) => listeners.set(topic, listener) && { send, leave() {} };
+    const home = homeOn({ ...(await storeAfter([])), joinTopic });
+    onTestFinished(() => home.stop());
+    const live = watching(home);
+    await expect.poll(() => live.snapshot.status).toBe("live");
+    const hear = ({ topic, text }) => listeners.get(topic)(new TextEncoder().encode(text));
+    return { home, sent, hear, present: () => live.snapshot.present.map(({ value }) => value) };
+  }
+
+  test("a process shows another's pages", async () => {
+    const { hear, present } = await listening();
+    hear(answer);
+    await expect.poll(present).toEqual([{ name: "Ada" }]);
+  });
+
+  test("a process answers a call for its stream", async () => {
+    const { home, sent, hear, present } = await listening();
+    await replay(home, "stream", opening);
+    hear(call);
+    await expect.poll(present).toEqual([{ name: "Ada" }]);
+    expect(sent[0].answers).toEqual(JSON.parse(answer.text).answers);
+  });
+});

@@ -76,3 +76,28 @@ export async function writeReplica() {
   boards.close();
   return { commits: await tag(commits), exchanges: (await tag(exchanges)) as { message: unknown }[] };
 }
+
+/** Two processes: a page's stream is on the first, and its presence call comes to the second. */
+export async function writeRelay() {
+  const [listeners, notices] = [new Set<(bytes: Uint8Array) => void>(), []];
+  const joinTopic: EntityStore["joinTopic"] = (topic, listener) => {
+    listeners.add(listener);
+    async function send(bytes: Uint8Array) {
+      notices.push({ topic, text: new TextDecoder().decode(bytes) });
+      for (const other of listeners) if (other !== listener) other(bytes);
+    }
+    return { send, leave() {} };
+  };
+  const store = { ...memoryStore(), joinTopic };
+  const [first, second, openings] = [homeOn(store), homeOn(store), []];
+  const dest = createDest((ctx, message, kind) => {
+    if (kind === "stream") openings.push({ ...message, headers: undefined, body: kept(message.body) });
+    return invoke(kind === "stream" ? first : second, kind, ctx, message);
+  });
+  const live = boardsOn(dest)("1");
+  live.subscribe(() => {});
+  await eventually(() => live.snapshot.status, "live");
+  live.setPresence({ name: "Ada" });
+  await eventually(() => notices.length, 2);
+  return { opening: openings[0], notices };
+}

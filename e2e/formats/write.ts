@@ -16,7 +16,7 @@ import { largeValue, safe, writeEntities } from "./entities.ts";
 import { dumpRedis, recordStore, startEdge } from "./hosts.ts";
 import { writeJournal } from "./object-journal.ts";
 import { send, troubledInbox } from "./queues.ts";
-import { writeReplica } from "./replica.ts";
+import { writeRelay, writeReplica } from "./replica.ts";
 import { writeCommits, writePostgres, writeSqlite } from "./stores.ts";
 import { tag } from "./tagged.ts";
 import { callee, channelOver, conversations } from "./wire.ts";
@@ -138,6 +138,7 @@ const writers: Record<string, () => Promise<Record<string, unknown>>> = {
     const { commits, exchanges } = await writeReplica();
     return { "commits.json": commits, "opening.json": exchanges.at(-1).message };
   },
+  "presence-relay/v1": async () => ({ "notices.json": await writeRelay() }),
   "parts/v1": async () => ({ "body.json": (await overHttp("recording"))["exchanges.json"][0].request.body }),
   "http-call/v1": () => overHttp("http-call"),
   "http-stream/v1": () => overHttp("http-stream"),
