@@ -1,4 +1,4 @@
-import { Context, type Dest, DispatchError } from "../../src/core/index.ts";
+import { Context, createDest, type Dest, DispatchError, notDelivered, toDispatchError } from "../../src/core/index.ts";
 import { checkDest, checkOptions, misuse } from "../../src/setup/index.ts";
 import { activeMirrors } from "./active.ts";
 import { Mirror } from "./mirror.ts";
@@ -37,7 +37,16 @@ export function replica<E, Presence = unknown>(
     mirrors(address, () => {
       let made: Dest | undefined;
       // A function may open a socket, so it is not asked before one is needed.
-      const destOf = () => (made ??= typeof dest === "function" ? dest(address) : dest);
+      const destOf = () => {
+        try {
+          const found = made ?? (typeof dest === "function" ? dest(address) : dest);
+          checkDest("a replica", found);
+          return (made = found);
+        } catch (thrown) {
+          const failure = toDispatchError(thrown);
+          return { ...createDest(() => Promise.reject(notDelivered(failure.message))), failure };
+        }
+      };
       return new Mirror({ entity, address, ctx, destOf }, options as never);
     });
   ctx.onCancel((error) => {

@@ -51,7 +51,7 @@ export class Syncer implements Link {
   /** A storage writes a call here before it first leaves, and before its refusal shows. It never rejects. */
   keep: ((call: Call) => Promise<void>) | undefined;
   readonly #target: Target;
-  readonly #reader = randomId();
+  #reader: string | undefined;
   #interest: Interest = { sizes: undefined, pages: [] };
   /** The context of the stream that is being opened or read, or of the wait for the next. */
   #reading: Context | undefined;
@@ -66,6 +66,7 @@ export class Syncer implements Link {
   #resting: Context | undefined;
   #toldPages: Interest["pages"] | undefined;
   #isTelling = false;
+  #destFailure: DispatchError | undefined;
 
   constructor(target: Target) {
     this.#target = target;
@@ -99,6 +100,7 @@ export class Syncer implements Link {
   #caller(procedure: string): Caller {
     const { entity: service, destOf, address } = this.#target;
     const dest = destOf();
+    this.#destFailure = dest.failure;
     const limits = resolveLimits(undefined, dest.limits);
     return new Caller({ service, dest, limits, encoding: superjsonEncoding, defaults: {} }, procedure, address);
   }
@@ -113,7 +115,7 @@ export class Syncer implements Link {
   #review(): void {
     const { confirmed, status } = this.copy;
     const { sizes } = this.#interest;
-    const isShown = (call: Call) => call.isPredicted && !call.isIncluded && (confirmed || sizes) && !this.#isRefused;
+    const isShown = (call: Call) => call.isPredicted && !call.isIncluded && (confirmed || (sizes && !this.#isRefused));
     const applied = this.#find((call) => call.reply);
     const removes = applied.filter((call) => !isShown(call)).map(({ id }) => id);
     if (removes.length) this.#change({ removes });
@@ -159,7 +161,7 @@ export class Syncer implements Link {
     const doubts = this.#find((call) => !call.reply && !call.error, 2);
     const calls = this.#find((call) => call.reply).map(({ id }) => id);
     const opening: Opening = {
-      reader: this.#reader,
+      reader: (this.#reader ??= randomId()),
       since: confirmed?.at,
       windows,
       doubts: doubts.map(({ id }) => id),
@@ -197,8 +199,13 @@ export class Syncer implements Link {
           this.#change({ forgets: true });
           throw error;
         }
+        // An opening drops a presence that is refused, and a late word from an earlier stream or leader can undo one.
+        for (const [id, , value] of this.#toldPages ?? []) {
+          const heard = (updates ?? [update]).flatMap(({ present = [] }) => present).find((page) => page[0] === id);
+          if ((heard || updates) && heard?.[1] !== value) this.#toldPages = undefined;
+        }
         if (updates) this.#resting?.cancel();
-        else if (!update.rows && !update.calls?.some((id) => this.copy.calls.has(id))) continue;
+        else if (this.#toldPages && !update.rows && !update.calls?.some((id) => this.copy.calls.has(id))) continue;
         [updates, failures, this.#isOpen] = [undefined, 0, true];
         this.#review();
       }
@@ -210,7 +217,7 @@ export class Syncer implements Link {
       this.#isRefused = outage ? isShut(error) : !isPassing && !/^(unknown|internal)$/.test(error.code);
       this.#change({
         status: "offline",
-        error: isPassing ? undefined : error,
+        error: isPassing ? this.#destFailure : error,
         forgets: !outage && error.code === "permission-denied",
       });
       this.#retiring?.cancel();
@@ -309,15 +316,18 @@ export class Syncer implements Link {
   async #tell(): Promise<void> {
     const { pages } = this.#interest;
     const ctx = this.#reading;
-    if (!ctx || !this.#isOpen || this.#isTelling || pages === this.#toldPages) return;
+    if (!ctx || ctx.cancelled || !this.#isOpen || this.#isTelling || pages === this.#toldPages) return;
     this.#isTelling = true;
     this.#toldPages = pages;
     const told = this.#caller(presenceProcedure).call("unary", { reader: this.#reader, pages }, { ctx, timeout: 5000 });
     const pause = await told.then(
-      () => presencePause,
+      () => {
+        if (this.copy.error && !ctx.cancelled) this.#change({ status: "live" });
+        return presencePause;
+      },
       (error: DispatchError) => {
         if (outageOf(error) || isInDoubt(error)) this.#toldPages = undefined;
-        else console.error("isodispatch: the presence was refused:", error);
+        else if (!ctx.cancelled) this.#change({ status: "live", error });
         return 1000;
       },
     );

@@ -46,7 +46,10 @@ export interface ReplicaSnapshot<E, Presence = unknown, Windows extends keyof Ro
   /** Whether a collection has rows before those shown. */
   readonly hasOlder: { readonly [Name in Windows]: boolean };
   readonly status: "loading" | "live" | "offline";
-  /** What has ended the subscription, such as `permission-denied`, or what it waits for, such as `unauthenticated`. */
+  /**
+   * What has ended the subscription, such as `permission-denied`, or what it waits for, such as `unauthenticated`.
+   * While it is `live`: why the home has refused a presence.
+   */
   readonly error: DispatchError | undefined;
   readonly pending: readonly PendingCall[];
   /** They stay until they are dismissed. */
@@ -73,7 +76,10 @@ export interface Replica<E, Presence = unknown, Windows extends keyof RowsOf<E> 
   extend(collection: Windows & string, rows: number): void;
   /** Removes a refused call, or all of them. */
   dismiss(id?: string): void;
-  /** Tells the other pages a small value, for as long as this one is subscribed. `undefined` withdraws it. */
+  /**
+   * Tells the other pages a small value, for as long as this one is subscribed. `undefined` withdraws it.
+   * If the home refuses it, the snapshot's `error` says why.
+   */
   setPresence(value: Presence | undefined): void;
   /** This page's `id` among those `present`. */
   readonly pageId: string;

@@ -24,7 +24,5 @@ const boards = replica<typeof board>("board", () => {
   throw new Error("no connection");
 });
 const live = boards("1", { cards: { last: 2 } });
-// Naming an address draws its reader's id, so this counts from the render on.
-used.length = 0;
 const markup = renderToString(h(Summary, { live }));
 wait(() => stdout.write(JSON.stringify({ markup, used })), 20);

@@ -2,6 +2,8 @@ import { client, Dispatcher, entity } from "isodispatch";
 import { replica } from "isodispatch/replica";
 import { expect, onTestFinished, test } from "vitest";
 import { direct, newHome, pageOf } from "./page.ts";
+import type { room } from "./room.ts";
+import { wireTo } from "./wire.ts";
 
 const snapshotsIn = (received: string[]) => received.filter((text) => text.includes('"snapshot"')).length;
 const numbered = (from: number, to: number) => Array.from({ length: to - from }, (_, n) => `m${from + n}`);
@@ -142,4 +144,47 @@ test("presence is coalesced, outlasts a reopening, and leaves with its page", as
   expect(bob.shown.slice(seen).every(({ present }) => present.length === 1)).toBe(true);
   ada.stop();
   await expect.poll(() => bob.live.snapshot.present).toEqual([]);
+});
+
+test.each(["opening", "call"])(
+  "a presence that is too large in its %s is refused alone, and the page is told",
+  async (way) => {
+    const home = newHome();
+    const { live, wire, becomes, shows } = pageOf(home, "ada");
+    live.setPresence({ name: "small" });
+    await expect.poll(() => live.snapshot.present).toHaveLength(1);
+    if (way === "opening") {
+      wire.cut();
+      await becomes("offline");
+    }
+    live.setPresence({ name: "x".repeat(5000) });
+    wire.isDown = false;
+    const error = { code: "resource-exhausted", message: expect.stringContaining("maxPresenceBytes") };
+    await expect.poll(() => live.snapshot).toMatchObject({ status: "live", error, present: [] });
+    await direct(home).post("a");
+    await shows(["a"]);
+    live.setPresence({ name: "fits" });
+    await expect
+      .poll(() => live.snapshot, { timeout: 5000 })
+      .toMatchObject({ status: "live", error: undefined, present: [{ value: { name: "fits" } }] });
+  },
+);
+
+test("a dest function that throws leaves the replica offline with that error, and its calls wait", async () => {
+  const wire = wireTo(newHome(), "ada");
+  let isReady = false;
+  const rooms = replica<typeof room>("room", () => {
+    if (isReady) return wire.dest;
+    throw new TypeError("no URL yet");
+  });
+  onTestFinished(rooms.close);
+  const live = rooms("7");
+  live.subscribe(() => {});
+  const answer = live.call.post("a");
+  await expect
+    .poll(() => live.snapshot)
+    .toMatchObject({ status: "offline", error: { message: "no URL yet" }, pending: [{ input: "a" }] });
+  isReady = true;
+  expect(await answer).toBe(1);
+  await expect.poll(() => live.snapshot).toMatchObject({ status: "live", error: undefined, state: { total: 1 } });
 });

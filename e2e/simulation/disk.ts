@@ -9,6 +9,8 @@ const loadIndexedDb = await loader(fileURLToPath(import.meta.resolve("fake-index
 export class Disk {
   /** Transactions are numbered as they end. This is the one whose end is being told. */
   current = 0;
+  /** Hears of each value that `put` has stored, even if its host never does. */
+  onStored: ((table: string, value) => void) | undefined;
   readonly #library;
   readonly #connections = new Set<IDBDatabase>();
   #ended = 0;
@@ -16,6 +18,12 @@ export class Disk {
   constructor(world: World) {
     const host = new Host(world, "disk");
     this.#library = loadIndexedDb({ ...host.globals(), setImmediate: (task) => host.after(0, task) });
+    const { prototype } = this.#library.IDBObjectStore;
+    const [disk, put] = [this, prototype.put];
+    prototype.put = function (value, key) {
+      if (disk.onStored) this.transaction.addEventListener("complete", () => disk.onStored(this.name, value));
+      return put.call(this, value, key);
+    };
   }
 
   /** As when a site's data is cleared: each connection is closed by force, and its host hears of that later. */

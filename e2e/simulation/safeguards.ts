@@ -13,6 +13,7 @@ const edits = {
   ],
   "slow-links": [["byte-channel.ts", "data.length > pieceSize && ", "false && "]],
   "silent-sockets": [["session.ts", " || (isOwed && !this.trustsSilence)", ""]],
+  inclusion: [["feeds.ts", "...(calls.length > 0 && { calls }),", ""]],
 } satisfies Record<string, Edit[]>;
 
 export type Broken = keyof typeof edits;

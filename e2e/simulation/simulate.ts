@@ -3,11 +3,12 @@ import { channels } from "./scenarios/channels.ts";
 import { entities } from "./scenarios/entities.ts";
 import { links } from "./scenarios/links.ts";
 import { queues } from "./scenarios/queues.ts";
+import { replicas } from "./scenarios/replicas.ts";
 import { tabs } from "./scenarios/tabs.ts";
 import { Stage } from "./stage.ts";
 import { World } from "./world.ts";
 
-const scenarios = { channels, entities, links, tabs, queues };
+const scenarios = { channels, entities, links, tabs, queues, replicas };
 export const scenarioNames = Object.keys(scenarios);
 
 interface Options {

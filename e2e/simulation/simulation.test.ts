@@ -14,6 +14,7 @@ const mustMeet = {
   entities: [...storm, "disconnect", "failed write"],
   tabs: [...storm, "lock stolen", "drop while frozen", "commit: committed"],
   queues: [...storm, "handler failure", "failed write", "foreign reply", "failing headers", "cleared storage"],
+  replicas: [...storm, "disconnect", "failed write", "failed: spam", "expired sign-in", "new version"],
 };
 
 describe.each(scenarioNames)("%s", (scenario) => {
@@ -41,6 +42,7 @@ test.each([
   ["queues", "foreign-replies", /an outage made a dead letter: HTTP/],
   ["queues", "failing-headers", /an outage made a dead letter: .*no token/],
   ["queues", "cleared-storage", /was acknowledged, but is lost/],
+  ["replicas", "inclusion", /shows an edit twice/],
 ])("%s fail without %s, and name a seed that fails again", async (scenario, broken, problem) => {
   const { message } = await simulateMany(scenario, 1, 400, { broken }).catch((error) => error);
   expect(message).toMatch(problem);

@@ -15,12 +15,18 @@ export class Stage {
   readonly broken: Broken | undefined;
   readonly #load: typeof loadProduct;
   readonly #hosts: Host[] = [];
+  #refills = 0;
 
   constructor(world: World, broken?: Broken, load = loadProduct) {
     this.#load = load;
     this.world = world;
     this.calls = new Calls(world);
     this.broken = broken;
+  }
+
+  /** Whether a host that died is yet to be replaced. */
+  get isRefilling(): boolean {
+    return this.#refills > 0;
   }
 
   /** A new host, and its own copy of the product. */
@@ -38,7 +44,12 @@ export class Stage {
       members[slot] = start(slot);
       members[slot].host.onCrash.push(() => {
         const isSpare = mayShrink && members.some(({ host }) => host.isAlive) && world.random.chance(0.4);
-        if (!isSpare) world.after(world.random.scaled(3000), () => fill(slot));
+        if (isSpare) return;
+        this.#refills++;
+        world.after(world.random.scaled(3000), () => {
+          this.#refills--;
+          fill(slot);
+        });
       });
     };
     for (let slot = 0; slot < count; slot++) fill(slot);

@@ -2,7 +2,7 @@
 import { toUtf8 } from "../bytes/index.ts";
 import { DispatchError, isText, type Limits, type Message, quote } from "../core/index.ts";
 import { superjsonEncoding } from "../encodings/index.ts";
-import { isReplicaCall, type Opening } from "../service/index.ts";
+import { isReplicaCall, type Opening, type Page } from "../service/index.ts";
 import { misuse } from "../setup/index.ts";
 
 /** What one reader may ask for. */
@@ -54,8 +54,13 @@ export function readOpening({ body, procedure, service }: Message, bounds: Reade
       );
     if (last > bounds.maxWindowRows) throw over("the number of rows in a window", "maxWindowRows", bounds);
   }
-  if (pages.some(([, , value]) => toUtf8(value).length > bounds.maxPresenceBytes))
-    throw over("the size of a page's presence in bytes", "maxPresenceBytes", bounds);
   // The ids of other callers are not a reader's to ask about.
   return { reader, since, windows, doubts: doubts.filter(isReplicaCall), pages };
+}
+
+/** The pages that fit, and the error if any did not: one tab's fault must not hide the others. */
+export function admitPages(pages: readonly Page[], bounds: ReaderBounds): [Page[], refusal?: DispatchError] {
+  const fitting = pages.filter(([, , value]) => toUtf8(value).length <= bounds.maxPresenceBytes);
+  if (fitting.length === pages.length) return [fitting];
+  return [fitting, over("the size of a page's presence in bytes", "maxPresenceBytes", bounds)];
 }

@@ -5,7 +5,7 @@ import { askStore, type EntityKey, RowBuffer } from "../store/index.ts";
 import type { Feed } from "./feed.ts";
 import type { Feeds } from "./feeds.ts";
 import { encodeUpdate, ownCopy } from "./items.ts";
-import { readOpening } from "./opening.ts";
+import { admitPages, readOpening } from "./opening.ts";
 import type { FeedSource } from "./source.ts";
 
 /** The rows of one window that one opening brings. A replica that wants more opens again. */
@@ -49,7 +49,11 @@ export function serveReplica(feeds: Feeds, ctx: Context, message: Message, key: 
       if (older) opening.push(encodeUpdate({ older }, limits));
     }
     feed.presence.begin(since !== undefined || source.chores.expectsReaders === true);
-    feed.presence.set(reader, pages);
+    try {
+      feed.presence.set(reader, admitPages(pages, source)[0]);
+    } catch {
+      // The replica finds its page missing and tells it again, and that call gets the refusal.
+    }
     opening.push(feed.presence.since(), encodeUpdate({ at: feed.at, revision: feed.revision, isReady: true }, limits));
 
     let { count } = feed;
@@ -109,9 +113,11 @@ async function olderRows(
 export async function servePresence(feeds: Feeds, message: Message, { address }: EntityKey): Promise<Reply> {
   const { reader: secret, pages } = readOpening(message, feeds.source, feeds.source.limits);
   const feed: Feed | undefined = feeds.find(address);
-  let newest: { readonly secret: string } | undefined;
-  for (const reader of feed?.readers ?? []) if (reader.secret === secret) newest = reader;
-  if (newest) feed?.presence.set(newest, pages);
-  else await feeds.source.relay?.forward(address, secret, pages);
+  const [fitting, refusal] = admitPages(pages, feeds.source);
+  // Openings can overtake each other, so any of these may be the stream that lasts.
+  const readers = [...(feed?.readers ?? [])].filter((reader) => reader.secret === secret);
+  for (const reader of readers) feed?.presence.set(reader, fitting);
+  if (readers.length === 0) await feeds.source.relay?.forward(address, secret, fitting);
+  if (refusal) throw refusal;
   return { body: encodeUpdate({}, feeds.source.limits) };
 }

@@ -167,7 +167,8 @@ export class Hub {
     const sizes = new Map(this.#inherited);
     for (const each of subscribed)
       for (const [name, size] of each.sizes ?? []) sizes.set(name, Math.max(size, sizes.get(name) ?? 0));
-    const pages = subscribed.flatMap(({ pages }) => pages);
+    // A tab that has opened a new stream may still have its old one here.
+    const pages = [...new Map(subscribed.flatMap(({ pages }) => pages.map((page) => [page[0], page]))).values()];
     if (JSON.stringify(pages) !== JSON.stringify(this.#pages)) this.#pages = pages;
     this.#syncer.want({ sizes: subscribed.length || this.#inherited ? sizes : undefined, pages: this.#pages });
   }
