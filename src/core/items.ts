@@ -1,5 +1,5 @@
 import type { Context } from "./context.ts";
-import type { Eventually } from "./eventually.ts";
+import { type Eventually, isThenable } from "./eventually.ts";
 
 export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return typeof value === "object" && value !== null && Symbol.asyncIterator in value;
@@ -27,7 +27,7 @@ export function watchItems<T, U>(
   watcher: ItemWatcher<T, U>,
 ): AsyncIterableIterator<U> {
   const source = items[Symbol.asyncIterator]();
-  const readers = new Set<(error: unknown) => void>();
+  const readers: ((error: unknown) => void)[] = [];
   const finished: IteratorResult<U> = { done: true, value: undefined };
   let ended = false;
   let failure: { error: unknown } | undefined;
@@ -57,17 +57,24 @@ export function watchItems<T, U>(
     resolve: (result: IteratorResult<U>) => void,
     reject: (error: unknown) => void,
   ): Promise<void> => {
-    readers.add(reject);
+    readers.push(reject);
     try {
       const result = await source.next();
       if (result.done) end("complete");
-      resolve(result.done || ended ? finished : { done: false, value: await watcher.map(result.value) });
+      const mapped = result.done || ended ? finished : watcher.map(result.value);
+      resolve(
+        mapped === finished
+          ? finished
+          : ({ done: false, value: isThenable(mapped) ? await mapped : mapped } as IteratorResult<U>),
+      );
     } catch (error) {
       if (ended) watcher.mapError?.(error);
       end("failed", error);
       resolve(finished);
     }
-    readers.delete(reject);
+    // The order does not matter, and shortening an array in any other way allocates.
+    readers[readers.indexOf(reject)] = readers.at(-1) as typeof reject;
+    readers.pop();
   };
 
   stopListening = ctx.onCancel((error) => end("failed", error));
