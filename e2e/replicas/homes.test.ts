@@ -1,5 +1,6 @@
 import {
   client,
+  collection,
   createDest,
   type Dest,
   DispatchError,
@@ -163,6 +164,33 @@ test("presence is mended after lost notices, and another process's refusal reach
   await expect(tell({ reader, pages })).rejects.toMatchObject({ code: "permission-denied" });
   await expect(tell({ reader: "nobody", pages })).rejects.toMatchObject({ code: "unavailable" });
   expect([ada.present(), bob.present()]).toEqual([["moved"], ["moved"]]);
+});
+
+test("a reader that authorize has yet to let in has no presence", async () => {
+  const [asked, verdict] = [Promise.withResolvers<void>(), Promise.withResolvers<boolean>()];
+  function authorize({ user }: { user: string }) {
+    if (user === "ada") return true;
+    asked.resolve();
+    return verdict.promise;
+  }
+  const door = entity(
+    "room",
+    { state: () => ({}), collections: { messages: collection() }, use: [signedIn], authorize, replicate: true },
+    {},
+  );
+  const home = new Dispatcher({ name: "home", services: [door] });
+  const ada = visit(home, "ada", "7");
+  onTestFinished(ada.close);
+  await expect.poll(() => ada.live.snapshot.status).toBe("live");
+  const eve = client("room", signed(home, "eve"))("7");
+  const opening = eve["isodispatch.replica"].stream({ reader: "eve" }).next();
+  await asked.promise;
+  await eve["isodispatch.presence"]({ reader: "eve", pages: [["id", "secret", '{"json":"eve"}']] });
+  ada.live.setPresence("ada");
+  await new Promise((resolve) => setTimeout(resolve, 200));
+  await expect.poll(ada.present).toEqual(["ada"]);
+  verdict.resolve(false);
+  await expect(opening).rejects.toMatchObject({ code: "permission-denied" });
 });
 
 test.skipIf(lacks(chromiumPath, "replicas of the leading tab", installChromium))(

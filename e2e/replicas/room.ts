@@ -15,7 +15,7 @@ const state = () => ({
 });
 type Room = EntityContext<ReturnType<typeof state>, { messages: Message; secrets: string }> & { user: string };
 
-function signedIn(ctx: Context) {
+export function signedIn(ctx: Context) {
   const user = ctx.call.headers.get("user");
   if (!user) throw new DispatchError("unauthenticated", "sign in");
   return { user };

@@ -28,6 +28,7 @@ export class Presence {
   /** Where processes share presence, this is set before any page comes, and secrets are kept as digests. */
   onSet: ((reader: Reader, pages: readonly Page[], isOwn: boolean) => void) | undefined;
   readonly #pages = new Map<string, Present>();
+  readonly #admitted = new WeakSet<Reader>();
   readonly #remote = new Set<object>();
   readonly #owned = new Map<object, Set<string>>();
   readonly #changed = new Set<string>();
@@ -42,6 +43,15 @@ export class Presence {
   constructor(limits: Limits, onTold: () => void) {
     this.#limits = limits;
     this.#onTold = onTold;
+  }
+
+  /** A reader has a say only once `authorize` has let it in. */
+  admit(reader: Reader): void {
+    this.#admitted.add(reader);
+  }
+
+  admits(reader: Reader): boolean {
+    return this.#admitted.has(reader);
   }
 
   /** Replaces the pages of one reader. A page moves to another reader, as when tabs hand over, only with its secret. */

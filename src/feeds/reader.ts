@@ -49,6 +49,7 @@ export function serveReplica(feeds: Feeds, ctx: Context, message: Message, key: 
       if (older) opening.push(encodeUpdate({ older }, limits));
     }
     feed.presence.begin(since !== undefined || source.chores.expectsReaders === true);
+    feed.presence.admit(reader);
     try {
       feed.presence.set(reader, admitPages(pages, source)[0]);
     } catch {
@@ -115,7 +116,9 @@ export async function servePresence(feeds: Feeds, message: Message, { address }:
   const feed: Feed | undefined = feeds.find(address);
   const [fitting, refusal] = admitPages(pages, feeds.source);
   // Openings can overtake each other, so any of these may be the stream that lasts.
-  const readers = [...(feed?.readers ?? [])].filter((reader) => reader.secret === secret);
+  const readers = [...(feed?.readers ?? [])].filter(
+    (reader) => reader.secret === secret && feed?.presence.admits(reader),
+  );
   for (const reader of readers) feed?.presence.set(reader, fitting);
   if (readers.length === 0) await feeds.source.relay?.forward(address, secret, fitting);
   if (refusal) throw refusal;

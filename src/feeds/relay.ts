@@ -139,13 +139,16 @@ export class Relay implements Chore {
     if (isAsked || unsent.asks.length || unsent.answers.length) this.#send();
   }
 
-  /** Sets the pages of that reader's newest stream, if this process has one. */
+  /** Sets the pages of that reader's streams, if this process has any. */
   #apply({ address, reader, pages }: StreamPages): "set" | DispatchError | undefined {
     const feed = this.#feeds.get(address);
-    const newest = feed && [...feed.readers].findLast((each) => this.#streams.get(each)?.reader === reader);
-    if (!newest) return undefined;
+    // A stream whose opening had its pages refused is not among the known ones.
+    const readers = [...(feed?.readers ?? [])].filter(
+      (each) => feed?.presence.admits(each) && (this.#streams.get(each)?.reader ?? seal(each.secret)) === reader,
+    );
+    if (readers.length === 0) return undefined;
     try {
-      feed.presence.setSealed(newest, pages);
+      for (const each of readers) feed?.presence.setSealed(each, pages);
       return "set";
     } catch (error) {
       return toDispatchError(error);
