@@ -43,7 +43,7 @@ export interface ReplicaSnapshot<E, Presence = unknown, Windows extends keyof Ro
   readonly state: Shown<E, "state"> | undefined;
   /** Likewise the rows of each window, in the order of their keys. */
   readonly collections: { readonly [Name in Windows]: readonly { key: string; value: RowsOf<E>[Name] }[] };
-  /** Whether a collection has rows before those shown. */
+  /** Whether a collection has rows before those shown. If they are all deleted, it may stay true until `extend`. */
   readonly hasOlder: { readonly [Name in Windows]: boolean };
   readonly status: "loading" | "live" | "offline";
   /**

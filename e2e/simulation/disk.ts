@@ -9,30 +9,36 @@ const loadIndexedDb = await loader(fileURLToPath(import.meta.resolve("fake-index
 export class Disk {
   /** Transactions are numbered as they end. This is the one whose end is being told. */
   current = 0;
-  /** Hears of each value that `put` has stored, even if its host never does. */
-  onStored: ((table: string, value) => void) | undefined;
+  /** Hears of each argument that a replica's storage has written, even if its host never does. */
+  onStored: ((body: { data: string }) => void) | undefined;
   readonly #library;
+  readonly #factory: IDBFactory;
   readonly #connections = new Set<IDBDatabase>();
   #ended = 0;
 
   constructor(world: World) {
     const host = new Host(world, "disk");
-    this.#library = loadIndexedDb({ ...host.globals(), setImmediate: (task) => host.after(0, task) });
-    const { prototype } = this.#library.IDBObjectStore;
-    const [disk, put] = [this, prototype.put];
-    prototype.put = function (value, key) {
-      if (disk.onStored) this.transaction.addEventListener("complete", () => disk.onStored(this.name, value));
-      return put.call(this, value, key);
-    };
+    const globals = { ...host.globals(), setImmediate: (task) => host.after(0, task) };
+    this.#library = loadIndexedDb(globals, world.disks++);
+    this.#factory = new this.#library.IDBFactory();
   }
 
   /** As when a site's data is cleared: each connection is closed by force, and its host hears of that later. */
   clear(): void {
     for (const database of this.#connections) {
       this.#library.forceCloseDatabase(database);
-      this.#library.indexedDB.deleteDatabase(database.name);
+      this.#factory.deleteDatabase(database.name);
     }
     this.#connections.clear();
+  }
+
+  #report(transaction): void {
+    const table = transaction.objectStore("bodies");
+    const put = table.put.bind(table);
+    table.put = (value, key) => {
+      transaction.addEventListener("complete", () => this.onStored(value));
+      return put(value, key);
+    };
   }
 
   globalsOf(host: Host) {
@@ -57,13 +63,14 @@ export class Disk {
       const begin = database.transaction.bind(database);
       database.transaction = (stores, mode, options) => {
         const transaction = relay(begin(stores, mode, options), ["complete", "abort"]);
+        if (mode === "readwrite" && this.onStored) this.#report(transaction);
         if (mode === "readwrite" && host.world.strikes("failed write", 0.05))
           queueMicrotask(() => transaction._state === "finished" || transaction.abort());
         return transaction;
       };
     };
     const open = (name: string, version: number) => {
-      const request = this.#library.indexedDB.open(name, version);
+      const request = this.#factory.open(name, version);
       request.addEventListener("success", () => equip(request.result));
       return relay(request, ["success"]);
     };

@@ -69,6 +69,7 @@ export function rowsAfter(edits: Edit[]): Row[] {
 export function databaseOf(sdk): (host: Host) => object {
   const store = sdk.memoryStore();
   const listeners = new Map<Host, (key: object) => void>();
+  const members = new Set<{ topic: string; hear(bytes: Uint8Array): void }>();
   return (host) => {
     const { world } = host;
     const inbox = host.inbox();
@@ -83,6 +84,18 @@ export function databaseOf(sdk): (host: Host) => object {
         await host.sleep(world.random.scaled(20));
         if (world.strikes("unanswered commit", 0.05)) throw new Error("the database did not answer");
         return outcome;
+      },
+      joinTopic(topic: string, listener) {
+        const self = { topic, hear: (bytes) => inbox(() => listener(bytes)) };
+        members.add(self);
+        host.onCrash.push(() => members.delete(self));
+        return {
+          async send(bytes: Uint8Array) {
+            for (const other of members)
+              if (other !== self && other.topic === topic && !world.strikes("drop", 0.05)) other.hear(bytes);
+          },
+          leave: () => members.delete(self),
+        };
       },
       onOtherCommit(listener) {
         listeners.set(host, (key) => inbox(() => listener(key)));

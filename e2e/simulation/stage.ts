@@ -33,7 +33,7 @@ export class Stage {
   boot(role: string, platform: (host: Host) => object = () => ({})) {
     const host = new Host(this.world, `${role}${this.#hosts.length}`);
     this.#hosts.push(host);
-    return { host, sdk: this.#load({ navigator: {}, ...host.globals(), ...platform(host) }) };
+    return { host, sdk: this.#load({ navigator: {}, ...host.globals(), ...platform(host) }, this.#hosts.length) };
   }
 
   /** Keeps `count` hosts going: one that dies is replaced after a while, unless `mayShrink` lets the others do without. */

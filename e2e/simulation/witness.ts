@@ -25,6 +25,12 @@ export class Witness {
     return [...this.#edits.values()].every(({ host, outcome }) => outcome || !host.isAlive);
   }
 
+  /** The stored edits that the home has yet to apply. */
+  owed(names: string[]): string[] {
+    const due = [...this.#edits.values()].filter(({ isStored, isSpam }) => isStored && !isSpam);
+    return due.map(({ name }) => name).filter((name) => !names.includes(name));
+  }
+
   make(host: Host, given: Omit<Edit, "name">, call: (edit: Edit) => Promise<number>): void {
     const edit = { name: `edit-${this.#edits.size}`, ...given };
     const made: Made = { ...edit, host };
@@ -40,9 +46,9 @@ export class Witness {
     );
   }
 
-  /** A value has reached a device's disk. */
-  stored(table: string, value: { data?: string }): void {
-    if (table === "bodies") this.#edits.get(/edit-\d+/.exec(value.data)[0]).isStored = true;
+  /** An edit has reached a device's disk. */
+  stored({ data }: { data: string }): void {
+    this.#edits.get(/edit-\d+/.exec(data)[0]).isStored = true;
   }
 
   /** A listener for one page. `mayForget` tells whether a version change may have dropped what it showed. */
@@ -75,6 +81,7 @@ export class Witness {
     const lastPlaces = new Map<Host, number>();
     world.check(new Set(names).size === names.length, `an edit was applied twice: ${names}`);
     world.check(isDeepStrictEqual(rows, rowsAfter(names.map((name) => this.#edits.get(name)))), "the rows are wrong");
+    for (const name of this.owed(names)) world.check(false, `${name} was stored, but is lost`);
     const isUnstored = ({ isStored, outcome }: Made) => !isStored && /^IndexedDB failed/.test(outcome?.error?.message);
     for (const edit of this.#edits.values()) {
       const { name, host, isSpam, isStored, outcome } = edit;
@@ -86,7 +93,6 @@ export class Witness {
         world.check((isSpam && reason === "spam") || isUnstored(edit), `${name} was refused with: ${message}`);
       } else if (outcome)
         world.check(outcome.value === place, `${name} got ${outcome.value}, but is in place ${place}`);
-      world.check(place || isSpam || !isStored, `${name} was stored, but is lost`);
       if (!place) continue;
       world.check(place > (lastPlaces.get(host) ?? 0), `${name} overtook an earlier edit of ${host.name}`);
       lastPlaces.set(host, place);

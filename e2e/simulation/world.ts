@@ -19,6 +19,8 @@ export class World {
   readonly counts: Record<string, number> = {};
   /** Milliseconds since the run began. */
   now = 0;
+  /** How many have been made. */
+  disks = 0;
   /** Once this is set, no further fault is injected. */
   isHealed = false;
   readonly #rates = new Map<string, number>();

@@ -20,6 +20,8 @@ import { Saver, type Term } from "./saver.ts";
 const longestQueue = 1000;
 /** Milliseconds for which the last leader's windows are kept, while the other tabs come back. */
 const gatheringTime = 1000;
+/** Milliseconds between looks for calls that a tab has stored and crashed before it could tell anyone. */
+const patrolPause = 10_000;
 
 interface Follower extends Interest {
   /** `undefined` while it needs the whole copy. */
@@ -81,6 +83,7 @@ export class Hub {
     };
     this.#tick();
     ctx.throwIfCancelled();
+    this.#patrol();
     return this;
   }
 
@@ -98,6 +101,7 @@ export class Hub {
     // Whoever opens a page expects it to ask again.
     this.#syncer.retry();
     this.hear(request);
+    void this.#look(1);
     return this.#items(ctx, follower);
   }
 
@@ -155,6 +159,16 @@ export class Hub {
       () => {
         this.#inherited = undefined;
         this.#merge();
+      },
+      () => {},
+    );
+  }
+
+  #patrol(): void {
+    sleep(this.#term.ctx, patrolPause).then(
+      () => {
+        void this.#look(1);
+        this.#patrol();
       },
       () => {},
     );

@@ -6,6 +6,7 @@ import { Syncer } from "../../replica/syncer.ts";
 import { decode, share } from "../../replica/values.ts";
 import { KeyTaken } from "../database.ts";
 import { type AskLeader, joinGroup } from "./group.ts";
+import { HeadStart } from "./head-start.ts";
 import { type Item, type Moment, type Request, unpackBody, unpackCall, unpackError } from "./packing.ts";
 import type { Session } from "./session.ts";
 
@@ -27,6 +28,7 @@ export class SharedLink implements Link {
   readonly #target: Target;
   readonly #own = new Map<string, Own>();
   readonly #dismissed = new Set<string>();
+  readonly #headStart: HeadStart;
   #interest: Interest = { sizes: undefined, pages: [] };
   #moment: Moment = { time: 0, seen: 0 };
   #place = 0;
@@ -41,6 +43,7 @@ export class SharedLink implements Link {
   constructor(session: Session, target: Target) {
     this.#session = session;
     this.#target = target;
+    this.#headStart = new HeadStart(this.copy, target);
   }
 
   want(interest: Interest): void {
@@ -166,17 +169,20 @@ export class SharedLink implements Link {
   #take({ time, seen, whole, calls: packed, error, ...change }: Item): void {
     const { copy } = this;
     const calls = packed.map(([head, body]) => unpackCall(head, copy.calls.get(head.id)?.body ?? unpackBody(body)));
+    const shown = copy.confirmed;
+    copy.confirmed = this.#headStart.base(shown);
     if (whole) {
       copy.calls.clear();
       for (const own of this.#own.values()) own.isListed = false;
-      [copy.confirmed, copy.present] = [share(copy.confirmed, whole.confirmed), share(copy.present, whole.present)];
+      [copy.confirmed, copy.present] = [share(shown, whole.confirmed), share(copy.present, whole.present)];
       this.#isResuming = false;
     }
     copy.apply({ ...change, error: error && unpackError(error) });
+    this.#headStart.weigh(shown, whole !== undefined, change, calls);
     this.#moment = { time, seen };
     const answered: Call[] = [];
     for (const call of calls) {
-      copy.calls.set(call.id, call);
+      copy.calls.set(call.id, this.#headStart.mark(call));
       const own = this.#own.get(call.id);
       if (own) own.isListed = true;
       if ((call.reply || call.error) && this.#own.delete(call.id)) answered.push(call);
@@ -185,7 +191,7 @@ export class SharedLink implements Link {
       if (own.isListed) continue;
       if (own.place !== undefined && own.place <= seen && !own.isMissed) void this.#recover(own, own.place);
       copy.calls.delete(own.call.id);
-      copy.calls.set(own.call.id, own.call);
+      copy.calls.set(own.call.id, this.#headStart.mark(own.call));
     }
     for (const id of this.#dismissed) if (!copy.calls.get(id)?.error) this.#dismissed.delete(id);
     for (const call of answered) this.#target.onChange({ call });

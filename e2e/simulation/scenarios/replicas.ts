@@ -19,10 +19,12 @@ export async function replicas(stage: Stage): Promise<void> {
   const isSignedOut = stage.spells("expired sign-in", [true]);
   let [appVersion, entityVersion] = [1, 1];
 
-  const servers = stage.keep(random.pick([1, 1, 2]), () => {
+  const serverCount = random.pick([1, 1, 2]);
+  const servers = stage.keep(serverCount, () => {
     const { host, sdk } = stage.boot("server");
     const services = [journalOf(host, sdk, entityVersion, isSignedOut)];
-    const serve = new sdk.Dispatcher({ name: "server", services, store: storeOf(host) });
+    const store = { ...storeOf(host), ...(serverCount === 1 && { joinTopic: undefined }) };
+    const serve = new sdk.Dispatcher({ name: "server", services, store });
     const accept = (channel) => sdk.connect(channel, { transport: "websocket", serve, passive: true, heartbeat: 3000 });
     return { host, accept, fetch: undefined };
   });
@@ -44,7 +46,7 @@ export async function replicas(stage: Stage): Promise<void> {
   }
   const devices = random.pick([[2], [3], [2, 1], [2, 2]]).flatMap((tabs) => {
     const browser = new Browser(world);
-    browser.disk.onStored = (table, value) => witness.stored(table, value);
+    browser.disk.onStored = (body) => witness.stored(body);
     return Array(tabs).fill(browser);
   });
   if (devices.length < 4 || random.chance(0.3)) devices.push(undefined);
@@ -91,17 +93,14 @@ export async function replicas(stage: Stage): Promise<void> {
   /** What still keeps the pages from being equal to their home. */
   function differences(home): string[] {
     const byId = (a, b) => (a.id < b.id ? -1 : 1);
-    return living().flatMap(({ host, browser, live: { snapshot }, size }) => {
-      // Presence does not pass between servers, so with two a page may lack the pages of other devices.
-      const isNear = (page: Page) => servers.length === 1 || page.browser === browser;
-      const everyone = living()
-        .filter((page) => isNear(page) || snapshot.present.some(({ id }) => id === page.live.pageId))
-        .map(({ live, presence }) => ({ id: live.pageId, value: presence }));
+    const everyone = living().map(({ live, presence }) => ({ id: live.pageId, value: presence }));
+    return living().flatMap(({ host, live: { snapshot }, size }) => {
       const parts = {
         status: [snapshot.status, "live"],
         state: [snapshot.state, home.state],
         window: [snapshot.collections.rows, home.rows.slice(-size)],
-        hasOlder: [snapshot.hasOlder.rows, home.rows.length > size],
+        // It may stay true when the last older row is deleted.
+        hasOlder: [snapshot.hasOlder.rows || home.rows.length <= size, true],
         pending: [snapshot.pending, []],
         presence: [snapshot.present.toSorted(byId), everyone.toSorted(byId)],
       };
@@ -115,12 +114,15 @@ export async function replicas(stage: Stage): Promise<void> {
   async function settle() {
     for (const end = world.now + calmTime; ; ) {
       await world.pass(1000);
+      // A device whose tabs have all closed still has their edits.
+      for (const browser of stage.isRefilling ? [] : new Set(devices))
+        if (browser && !living().some((page) => page.browser === browser)) pages.push(openPage(browser));
       const isStill = pages.every(({ host }) => !host.isFrozen) && witness.isAnswered && !stage.isRefilling;
       if (!isStill && world.now < end) continue;
       for (const page of living()) page.stop ??= page.live.subscribe(page.listener);
       const home = await audited("a").read();
       const left = differences(home);
-      if (left.length && world.now < end) continue;
+      if ((left.length || witness.owed(home.state.names).length) && world.now < end) continue;
       for (const problem of left) world.check(false, problem);
       return home;
     }
@@ -129,12 +131,13 @@ export async function replicas(stage: Stage): Promise<void> {
   await world.pass(stormTime);
   world.isHealed = true;
   const services = [journalOf(auditor, auditorSdk, entityVersion, () => false)];
-  const audit = new auditorSdk.Dispatcher({ name: "audit", services, store: storeOf(auditor) });
+  const audit = new auditorSdk.Dispatcher({
+    name: "audit",
+    services,
+    store: { ...storeOf(auditor), joinTopic: undefined },
+  });
   const audited = auditorSdk.client("journal", audit);
   await settle();
-  // A device whose tabs have all closed still has their edits.
-  for (const browser of new Set(devices))
-    if (browser && !living().some((page) => page.browser === browser)) pages.push(openPage(browser));
   edit(random.pick(living()));
   witness.checkHome(await settle());
   for (const { journals } of living()) journals.close();
