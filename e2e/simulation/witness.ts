@@ -84,7 +84,7 @@ export class Witness {
     for (const name of this.owed(names)) world.check(false, `${name} was stored, but is lost`);
     const isUnstored = ({ isStored, outcome }: Made) => !isStored && /^IndexedDB failed/.test(outcome?.error?.message);
     for (const edit of this.#edits.values()) {
-      const { name, host, isSpam, isStored, outcome } = edit;
+      const { name, host, isSpam, outcome } = edit;
       const place = names.indexOf(name) + 1;
       world.check(outcome || !host.isAlive, `${name} never settled`);
       if (outcome?.error) {
