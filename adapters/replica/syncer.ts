@@ -269,7 +269,7 @@ export class Syncer implements Link {
       } catch (thrown) {
         reply = caller.decodeError(thrown);
         if (parent.cancelled) break;
-        const isOutage = outageOf(reply) || (ctx.timeLeft as number) < 50;
+        const isOutage = outageOf(reply) || reply.reason === "conflict" || (ctx.timeLeft as number) < 50;
         if (isOutage || (isInDoubt(reply) && ++failures < 3)) {
           // Days without a network must not count against the time for which the home remembers a call.
           if (!triedAt && (!mayHaveRun(reply) || globalThis.navigator?.onLine === false)) amend({ triedAt: undefined });

@@ -1,5 +1,8 @@
+import { Dispatcher } from "isodispatch";
 import { expect, test } from "vitest";
+import { memoryStore } from "../../src/store/index.ts";
 import { direct, newHome, pageOf } from "./page.ts";
+import { room } from "./room.ts";
 
 async function livePage(...args: [user?: string, last?: number]) {
   const home = newHome();
@@ -137,4 +140,18 @@ test("calls need no subscriber, are bounded, and settle when the replicas close"
   rooms.close();
   for (const answer of [...waiting, other.call.post("e")])
     await expect(answer).rejects.toMatchObject({ code: "cancelled" });
+});
+
+test.each(["fails", "conflicts"])("a call waits for a store that %s at each commit", async (fault) => {
+  const store = memoryStore();
+  let commits = 0;
+  const commit: typeof store.commit = async (...args) => {
+    if (++commits > 3) return store.commit(...args);
+    if (fault === "fails") throw new Error("the disk is full");
+    return "conflict";
+  };
+  const home = new Dispatcher({ name: "home", services: [room], store: { ...store, commit } });
+  const { live, becomes, totals } = pageOf(home, "ada");
+  await becomes("live");
+  expect([await live.call.post("a"), totals()]).toEqual([1, [0, 1]]);
 });

@@ -2,6 +2,7 @@ import { sameBytes } from "../bytes/index.ts";
 import { type Context, DispatchError, type Message, type Reply, Sink } from "../core/index.ts";
 import type { Feeds } from "../feeds/index.ts";
 import { ownMessageOf } from "../outbox/index.ts";
+import { isReplicaCall } from "../service/index.ts";
 import { type Serve, waitingKey } from "../serving/index.ts";
 import { type EntityCommit, type EntityKey, type EntityStore, nameOf } from "../store/index.ts";
 import type { Authorize } from "./authorize.ts";
@@ -80,6 +81,8 @@ export async function runMethod(
     method.onDoubt(key, due !== undefined);
     // Taken for the method's own error, it would lose its reason.
     if (error instanceof DispatchError && error.reason === "outcome-unknown") ctx.set(waitingKey, ctx);
+    // A replica would take back an edit that the store may have, where it should wait for the store.
+    if (isReplicaCall(known?.id)) ctx.set(waitingKey, ctx);
     throw error;
   }
 }

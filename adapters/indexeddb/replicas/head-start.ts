@@ -25,31 +25,37 @@ export class HeadStart {
     this.#target = target;
   }
 
-  /** What the leader's next change applies to. */
-  base(shown: Confirmed | undefined): Confirmed | undefined {
-    return this.#lag ? this.#lag.confirmed : shown;
-  }
-
-  /** The copy has the leader's state. This puts back the one that was shown, if that is later. */
-  weigh(shown: Confirmed | undefined, isWhole: boolean, { forgets, updates = [] }: Change, calls: Call[]): void {
-    const { confirmed, status, error } = this.#copy;
+  /** Gives the copy the leader's state, for an item to apply to. The result puts back the one shown, if that is later. */
+  begin(isWhole: boolean, { forgets, updates = [] }: Change, calls: Call[]): () => void {
+    const copy = this.#copy;
     for (const { id, isIncluded } of calls) if (isIncluded) this.#included.add(id);
     for (const update of updates) for (const id of update.calls ?? []) this.#included.add(id);
     for (const id of this.#included) {
       if (this.#included.size <= mostIds) break;
       this.#included.delete(id);
     }
-    const isBehind = (isWhole || this.#lag) && (confirmed?.revision ?? -1) < (shown?.revision ?? -1);
-    if (!isBehind || forgets || error?.code === "permission-denied") return void (this.#lag = undefined);
-    this.#copy.confirmed = shown;
-    const isLive = status === "live";
-    if (isLive && this.#lag?.isLive) return void (this.#lag.confirmed = confirmed);
-    this.#lag = { confirmed, isLive };
-    if (isLive) void this.#giveWayLater(this.#lag);
+    if (!isWhole && !this.#lag) return () => {};
+    const shown = copy.confirmed;
+    const replayed = [...copy.calls.values()].filter((call) => call.isPredicted && !call.isIncluded && !call.error);
+    if (this.#lag) copy.confirmed = this.#lag.confirmed;
+    return () => {
+      const { confirmed, status, error } = copy;
+      const isBehind = (confirmed?.revision ?? -1) < (shown?.revision ?? -1);
+      // A leader with no state, as after a version change, drops calls that the one shown may lack.
+      const lacksCalls = !confirmed && replayed.some(({ id }) => !copy.calls.has(id) || this.#included.has(id));
+      if (!isBehind || lacksCalls || forgets || error?.code === "permission-denied") this.#lag = undefined;
+      else this.#hold(shown, { confirmed, isLive: status === "live" });
+    };
   }
 
   mark(call: Call): Call {
     return !call.isIncluded && this.#included.has(call.id) ? { ...call, isIncluded: true } : call;
+  }
+
+  #hold(shown: Confirmed | undefined, lag: Lag): void {
+    this.#copy.confirmed = shown;
+    if (lag.isLive && this.#lag?.isLive) this.#lag.confirmed = lag.confirmed;
+    else if ((this.#lag = lag).isLive) void this.#giveWayLater(lag);
   }
 
   async #giveWayLater(lag: Lag): Promise<void> {

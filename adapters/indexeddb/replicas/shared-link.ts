@@ -170,7 +170,7 @@ export class SharedLink implements Link {
     const { copy } = this;
     const calls = packed.map(([head, body]) => unpackCall(head, copy.calls.get(head.id)?.body ?? unpackBody(body)));
     const shown = copy.confirmed;
-    copy.confirmed = this.#headStart.base(shown);
+    const weigh = this.#headStart.begin(whole !== undefined, change, calls);
     if (whole) {
       copy.calls.clear();
       for (const own of this.#own.values()) own.isListed = false;
@@ -178,7 +178,6 @@ export class SharedLink implements Link {
       this.#isResuming = false;
     }
     copy.apply({ ...change, error: error && unpackError(error) });
-    this.#headStart.weigh(shown, whole !== undefined, change, calls);
     this.#moment = { time, seen };
     const answered: Call[] = [];
     for (const call of calls) {
@@ -193,6 +192,7 @@ export class SharedLink implements Link {
       copy.calls.delete(own.call.id);
       copy.calls.set(own.call.id, this.#headStart.mark(own.call));
     }
+    weigh();
     for (const id of this.#dismissed) if (!copy.calls.get(id)?.error) this.#dismissed.delete(id);
     for (const call of answered) this.#target.onChange({ call });
     if (answered.length === 0) this.#target.onChange({});
