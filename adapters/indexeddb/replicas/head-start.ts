@@ -42,7 +42,7 @@ export class HeadStart {
       const { confirmed, status, error } = copy;
       const isBehind = (confirmed?.revision ?? -1) < (shown?.revision ?? -1);
       // A leader with no state, as after a version change, drops calls that the one shown may lack.
-      const lacksCalls = !confirmed && replayed.some(({ id }) => !copy.calls.has(id) || this.#included.has(id));
+      const lacksCalls = !confirmed && replayed.some(({ id }) => !copy.calls.has(id) || copy.calls.get(id)?.isIncluded);
       if (!isBehind || lacksCalls || forgets || error?.code === "permission-denied") this.#lag = undefined;
       else this.#hold(shown, { confirmed, isLive: status === "live" });
     };
