@@ -25,16 +25,21 @@ export class HeadStart {
     this.#target = target;
   }
 
-  /** Gives the copy the leader's state, for an item to apply to. The result puts back the one shown, if that is later. */
-  begin(isWhole: boolean, { forgets, updates = [] }: Change, calls: Call[]): () => void {
+  /**
+   * Gives the copy the leader's state, for an item to apply to. The result puts back the one shown, if that is later.
+   * A whole copy comes with `arePassed`: for each call, whether this tab has read the line past it.
+   */
+  begin({ forgets, updates = [] }: Change, calls: Call[], arePassed: boolean[] | undefined): () => void {
     const copy = this.#copy;
-    for (const { id, isIncluded } of calls) if (isIncluded) this.#included.add(id);
+    for (const [at, { id, isIncluded }] of calls.entries())
+      if (isIncluded || (arePassed?.[at] && (!copy.calls.has(id) || copy.calls.get(id)?.isIncluded)))
+        this.#included.add(id);
     for (const update of updates) for (const id of update.calls ?? []) this.#included.add(id);
     for (const id of this.#included) {
       if (this.#included.size <= mostIds) break;
       this.#included.delete(id);
     }
-    if (!isWhole && !this.#lag) return () => {};
+    if (!arePassed && !this.#lag) return () => {};
     const shown = copy.confirmed;
     const replayed = [...copy.calls.values()].filter((call) => call.isPredicted && !call.isIncluded && !call.error);
     if (this.#lag) copy.confirmed = this.#lag.confirmed;

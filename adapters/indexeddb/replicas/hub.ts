@@ -24,6 +24,8 @@ const gatheringTime = 1000;
 const patrolPause = 10_000;
 
 interface Follower extends Interest {
+  /** Two have the same when a request was made again on a new link, and either may be the one that lasts. */
+  readonly stream: string;
   /** `undefined` while it needs the whole copy. */
   queue: Sink[] | undefined;
   wake(): void;
@@ -34,7 +36,7 @@ export class Hub {
   readonly #term: Term;
   readonly #syncer: Syncer;
   readonly #saver: Saver;
-  readonly #followers = new Map<string, Follower>();
+  readonly #followers = new Set<Follower>();
   #moment: Moment = { time: 0, seen: 0 };
   #inherited: Interest["sizes"];
   #pages: Interest["pages"] = [];
@@ -48,7 +50,7 @@ export class Hub {
     this.#saver = new Saver(term, this.#syncer.copy, () => this.#moment);
     this.#syncer.keep = (call) => this.#saver.keep(call);
     term.ctx.onCancel(() => {
-      for (const follower of this.#followers.values()) follower.wake();
+      for (const follower of this.#followers) follower.wake();
     });
   }
 
@@ -60,7 +62,10 @@ export class Hub {
     const [[mark, state], rows] = await Promise.all([session.tables.cached(key), session.tables.callsAfter(key, 0)]);
     const { copy } = this.#syncer;
     const followed = own();
-    const isCached = mark !== undefined && mark.time > followed.moment.time;
+    // A leader that wakes goes on for a moment after it was replaced, so the time alone does not tell.
+    const isCached =
+      mark !== undefined &&
+      (mark.time > followed.moment.time || (mark.revision ?? -1) > (followed.copy.confirmed?.revision ?? -1));
     const waiting = new Set(mark?.waiting);
     if (!isCached) {
       const { confirmed, sizes, status, error, present } = followed.copy;
@@ -89,11 +94,11 @@ export class Hub {
 
   /** One tab's stream. */
   follow(ctx: Context, request: Request): AsyncGenerator<StreamItem> {
-    const follower: Follower = { sizes: undefined, pages: [], queue: undefined, wake() {} };
-    this.#followers.set(request.stream, follower);
+    const follower: Follower = { stream: request.stream, sizes: undefined, pages: [], queue: undefined, wake() {} };
+    this.#followers.add(follower);
     ctx.onCancel(() => {
       follower.wake();
-      this.#followers.delete(request.stream);
+      this.#followers.delete(follower);
       this.#merge();
       // It may have stored a call, and closed before it could say so.
       void this.#look(1);
@@ -106,8 +111,7 @@ export class Hub {
   }
 
   hear({ stream, sizes, pages, place, dismissed }: Request): void {
-    const follower = this.#followers.get(stream);
-    if (follower) Object.assign(follower, { sizes, pages });
+    for (const follower of this.#followers) if (follower.stream === stream) Object.assign(follower, { sizes, pages });
     this.#merge();
     for (const id of dismissed) this.#syncer.dismiss(id);
     if (place > this.#moment.seen) void this.#look(place);
@@ -124,7 +128,8 @@ export class Hub {
 
   #whole(): Sink {
     const { confirmed, present, calls, sizes, status, error } = this.#syncer.copy;
-    return this.#item({ sizes, status, error }, [...calls.values()], { whole: { confirmed, present } });
+    const places = Array.from(calls.keys(), (id) => this.#saver.placeOf(id));
+    return this.#item({ sizes, status, error }, [...calls.values()], { whole: { confirmed, present, places } });
   }
 
   #item({ call, error, ...change }: Change, calls: Call[], more?: Pick<Item, "whole">): Sink {
@@ -147,7 +152,7 @@ export class Hub {
     this.#tick();
     this.#saver.hear(change);
     const body = this.#item(change, change.call ? [change.call] : []);
-    for (const follower of this.#followers.values()) {
+    for (const follower of this.#followers) {
       if (follower.queue && follower.queue.push(body) > longestQueue) follower.queue = undefined;
       follower.wake();
     }
@@ -177,7 +182,7 @@ export class Hub {
   /** Asks the home for all that any tab wants. */
   #merge(): void {
     if (this.#term.ctx.cancelled) return;
-    const subscribed = [...this.#followers.values()].filter(({ sizes }) => sizes);
+    const subscribed = [...this.#followers].filter(({ sizes }) => sizes);
     const sizes = new Map(this.#inherited);
     for (const each of subscribed)
       for (const [name, size] of each.sizes ?? []) sizes.set(name, Math.max(size, sizes.get(name) ?? 0));

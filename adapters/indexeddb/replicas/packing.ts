@@ -40,7 +40,12 @@ export interface Moment {
 
 /** One item of a tab's stream. The first has the whole copy, and each other a change. */
 export interface Item extends Moment, Omit<Change, "call" | "error"> {
-  readonly whole?: { readonly confirmed: Confirmed | undefined; readonly present: Copy["present"] };
+  readonly whole?: {
+    readonly confirmed: Confirmed | undefined;
+    readonly present: Copy["present"];
+    /** Of each call, in the line. */
+    readonly places: readonly number[];
+  };
   readonly calls: readonly [PackedHead, PackedBody][];
   readonly error: PackedError | undefined;
 }

@@ -54,6 +54,10 @@ export class Saver {
     this.#rows.set(row.call.id, row);
   }
 
+  placeOf(id: string): number {
+    return (this.#rows.get(id) as Placed).place;
+  }
+
   hear({ call, removes = [], forgets, updates }: Change): void {
     if (call) this.#set(call);
     for (const id of removes) this.#set((this.#rows.get(id) as Placed).call);
@@ -151,6 +155,7 @@ export class Saver {
     }
     const waiting = [...calls.values()].flatMap(({ id, isIncluded }) => (isIncluded ? [] : id));
     const bytes = overhead + (this.#bytes + overhead <= maxBytes ? this.#bytes : 0);
-    marks.put({ ...this.#now(), key, version: session.version, bytes, waiting } satisfies Mark, key);
+    const revision = confirmed?.revision;
+    marks.put({ ...this.#now(), key, version: session.version, revision, bytes, waiting } satisfies Mark, key);
   }
 }

@@ -170,7 +170,11 @@ export class SharedLink implements Link {
     const { copy } = this;
     const calls = packed.map(([head, body]) => unpackCall(head, copy.calls.get(head.id)?.body ?? unpackBody(body)));
     const shown = copy.confirmed;
-    const weigh = this.#headStart.begin(whole !== undefined, change, calls);
+    const weigh = this.#headStart.begin(
+      change,
+      calls,
+      whole?.places.map((place) => place <= this.#moment.seen),
+    );
     if (whole) {
       copy.calls.clear();
       for (const own of this.#own.values()) own.isListed = false;

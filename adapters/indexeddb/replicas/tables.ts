@@ -30,6 +30,7 @@ export interface Ticket extends PackedHead {
 export interface Mark extends Moment {
   readonly key: Key;
   readonly version: string;
+  readonly revision?: number | undefined;
   readonly bytes: number;
   /** The state includes every other call up to `seen`. */
   readonly waiting: readonly string[];
