@@ -4,11 +4,17 @@ import type { Task, World } from "./world.ts";
 const epoch = Date.UTC(2027, 0);
 const mathMembers = Object.getOwnPropertyDescriptors(Math);
 
+interface Timer {
+  task?: Task;
+  keepsAwake: boolean;
+  unref(): void;
+}
+
 /** One process or tab. It runs tasks until it crashes, and holds them while it is frozen. */
 export class Host {
   readonly world: World;
   readonly name: string;
-  readonly timers = new Set<{ task?: Task }>();
+  readonly timers = new Set<Timer>();
   /** What the platform does when it dies. */
   readonly onCrash: (() => void)[] = [];
   isAlive = true;
@@ -75,7 +81,7 @@ export class Host {
   }
 
   #timer(callback: () => void, delay: number, repeats: boolean): object {
-    const timer: { task?: Task } = {};
+    const timer: Timer = { keepsAwake: true, unref: () => void (timer.keepsAwake = false) };
     const fire = (): void => {
       if (!this.timers.has(timer)) return;
       if (repeats) arm();

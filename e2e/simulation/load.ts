@@ -59,11 +59,12 @@ function withRestart(code: string): string {
   const variables = namesOf(/^\t(?:let|var) ([\w$]+)/gm);
   const tables = namesOf(/^\tconst ([\w$]+) = (?:\/\*.*\*\/ )?new (?:Map|Set)\(\);/gm);
   const restart = `
-    const loadedValues = [${variables}];
+    const copyLoaded = (value) => (Array.isArray(value) ? [...value] : value);
+    const loadedValues = [${variables}].map(copyLoaded);
     const loadedTables = [${tables}].map((table) => [table, [...table]]);
     restart = (globals) => {
       [${replaced}] = globals;
-      [${variables}] = loadedValues;
+      [${variables}] = loadedValues.map(copyLoaded);
       for (const [table, items] of loadedTables) {
         table.clear();
         for (const item of items) table.add ? table.add(item) : table.set(...item);

@@ -95,8 +95,10 @@ export class Stage {
   /** With no call open, nothing may keep a host awake. */
   async checkIdle(): Promise<void> {
     await this.world.pass(calmTime);
-    for (const { name, isAlive, timers } of this.#hosts)
-      this.world.check(!isAlive || timers.size === 0, `${name} is idle, but has ${timers.size} timers`);
+    for (const { name, isAlive, timers } of this.#hosts) {
+      const { length } = [...timers].filter(({ keepsAwake }) => keepsAwake);
+      this.world.check(!isAlive || length === 0, `${name} is idle, but has ${length} timers`);
+    }
   }
 }
 
