@@ -5,6 +5,7 @@ import { chromiumPath, installChromium, openProfile, servePages } from "../harne
 import { lacks } from "../harness/programs.ts";
 import type { Server } from "../harness/servers.ts";
 import { expectedEntities } from "./entities.ts";
+import { expectedReplicas } from "./indexeddb-replicas.ts";
 import { expectedJournal } from "./indexeddb-rows.ts";
 import { deadLetter, delivery } from "./queues.ts";
 import { sample } from "./samples.ts";
@@ -54,6 +55,11 @@ describe.skipIf(lacks(chromiumPath, "the IndexedDB samples", installChromium))("
   test("the entity store's rows, timers and large replies open, v1", async () => {
     const page = await open(sample("indexeddb-rows/v1/databases.json"));
     expect(await page.evaluate("readRows()")).toEqual(expectedJournal);
+  });
+
+  test("a replica's state, pending calls and refusals open, v1", async () => {
+    const page = await open(sample("indexeddb-replicas/v1/databases.json"));
+    expect(await page.evaluate("readReplicas()")).toEqual(expectedReplicas);
   });
 
   describe("the outbox, v1", () => {

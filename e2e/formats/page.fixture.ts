@@ -4,6 +4,7 @@ import { indexedDbStore, outbox } from "isodispatch/indexeddb";
 import { joinTabs } from "isodispatch/tabs";
 import { eventually } from "../behaviour/check.ts";
 import { readEntities, refusalsOf, safe, writeEntities } from "./entities.ts";
+import { readReplicas, writeReplicas } from "./indexeddb-replicas.ts";
 import { journal, readJournal, writeJournal } from "./indexeddb-rows.ts";
 import { inbox, send, troubledInbox } from "./queues.ts";
 import { tag, untag } from "./tagged.ts";
@@ -62,6 +63,8 @@ Object.assign(window, {
   readStore: () => readEntities(leader()),
   writeRows: () => writeJournal(leader()),
   readRows: () => readJournal(leader),
+  writeReplicas,
+  readReplicas,
   storeRefusals: () => refusalsOf(local()),
   leaderRefusals: () => refusalsOf(leader()),
   async writeOutbox() {

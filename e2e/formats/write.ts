@@ -113,6 +113,7 @@ const writers: Record<string, () => Promise<Record<string, unknown>>> = {
   "postgres/v1": async () => ({ "dump.sql.gz": await writePostgres() }),
   "indexeddb-store/v1": () => inChromium("writeStore"),
   "indexeddb-rows/v1": () => inChromium("writeRows"),
+  "indexeddb-replicas/v1": () => inChromium("writeReplicas"),
   "indexeddb-outbox/v1": () => inChromium("writeOutbox"),
   "durable-object/v1": async () => ({
     "objects.json": await inWorkerd(({ dest }) => writeEntities(dest)),
