@@ -2,6 +2,7 @@
 // entity has only a few. Finding an id tries each of those, and pruning deletes a range.
 import type { EntityCommit } from "../../src/store/index.ts";
 import type { Database } from "./database.ts";
+import type { SqlValue } from "./host.ts";
 import { fromRows, toParts } from "./rows.ts";
 
 type Call = NonNullable<EntityCommit["call"]>;
@@ -16,14 +17,33 @@ const pruneInterval = 60_000;
 /** Expiries that one query tries. An entity has at most 10, unless its `keepIds` has changed. */
 const triesAtOnce = 12;
 
-/** A query for each number of expiries. `IN` or a recursive query would open a temporary table, which costs more than the rest of a call's SQL. */
-const finders: string[] = [];
-
-function finder(count: number): string {
+/** `IN` or a recursive query would open a temporary table, which costs more than the rest of a call's SQL. */
+function finding(count: number): string {
   const tryOf = (_: unknown, n: number): string =>
     `(SELECT bytes FROM isodispatch_short_calls WHERE entity = ?1 AND expires = ?${n + 3} AND id = ?2)`;
   const isLong = "(SELECT 1 FROM isodispatch_calls WHERE entity = ?1 AND id = ?2)";
-  return (finders[count] ??= `SELECT coalesce(${[...Array.from({ length: count }, tryOf), isLong]}, NULL) AS found`);
+  return `coalesce(${[...Array.from({ length: count }, tryOf), isLong]}, NULL) AS found`;
+}
+
+/** A query for each number of expiries. */
+const finders: string[] = [];
+const headFinders: string[] = [];
+
+function finder(count: number): string {
+  return (finders[count] ??= `SELECT ${finding(count)}`);
+}
+
+/** An entity's revision and inline state, and a `found` that is null if the id is under none of these expiries. */
+export function readHeadAndCall(
+  db: Database,
+  entity: string,
+  id: string,
+  expiries: readonly number[],
+): Record<string, SqlValue> | undefined {
+  const count = expiries.length;
+  if (count > triesAtOnce) return undefined;
+  headFinders[count] ??= `SELECT revision, state, ${finding(count)} FROM isodispatch_revisions WHERE entity = ?1`;
+  return db.run(headFinders[count], entity, id, ...expiries)[0];
 }
 
 /** When a record is pruned: late by at most a quarter of its life, or by 256 ms. */
@@ -83,7 +103,7 @@ function shorten(db: Database, entity: string, room: number): void {
 export function writeCall(db: Database, entity: string, revision: number, call: Call, expires: number): void {
   const { id, record, large } = call;
   if (!large && record.length <= longestShort) {
-    db.run(
+    db.change(
       "INSERT INTO isodispatch_short_calls SELECT ?, ?, ?, ? WHERE true ON CONFLICT DO UPDATE SET bytes = excluded.bytes",
       entity,
       expires,

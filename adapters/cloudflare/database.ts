@@ -6,8 +6,8 @@ import { dropSchema, schemaVersion, storedVersion, upgradeSchema } from "./schem
  * Our tables in an object's SQLite. They are made or migrated by the first write, so that a read stores nothing and
  * works on a full disk.
  *
- * Each insert must be from a SELECT, and each update must set a NOT NULL column of every row, so that on a full disk
- * SQLite undoes only that statement. Otherwise it ends the runtime's own transaction, and the runtime then resets the
+ * Each insert must be from a SELECT, and each update must set a NOT NULL column of a range of rows, so that on a full
+ * disk SQLite undoes only that statement. Otherwise it ends the runtime's own transaction, and the runtime then resets the
  * object and drops its sockets.
  */
 export class Database {
@@ -33,19 +33,24 @@ export class Database {
     return this.#storage.sql.exec(query, ...bindings).toArray();
   }
 
+  /** Runs a statement that gives no rows, and tells whether it wrote any. */
+  change(query: string, ...bindings: unknown[]): boolean {
+    return this.#storage.sql.exec(query, ...bindings).rowsWritten !== 0;
+  }
+
   /** The time in the column `time` of a query's first row, or `Infinity`. */
   time(query: string, ...bindings: unknown[]): number {
     return Number(this.run(query, ...bindings)[0]?.time ?? Infinity);
   }
 
   /** One transaction. `makeRoom` runs ahead of a migration, if there are tables. */
-  write(work: () => void, whenFull: () => string, makeRoom?: () => void): void {
+  write<T>(work: () => T, whenFull: () => string, makeRoom?: () => void): T {
     const version = this.version();
     try {
-      this.#storage.transactionSync(() => {
+      return this.#storage.transactionSync(() => {
         if (version > 0) makeRoom?.();
         if (version < schemaVersion) upgradeSchema(this.#storage, version);
-        work();
+        return work();
       });
     } catch (cause) {
       if (!/SQLITE_FULL/.test(messageOf(cause))) throw cause;

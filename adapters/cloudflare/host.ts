@@ -8,7 +8,12 @@ export interface DurableNamespace {
 export type SqlValue = string | number | ArrayBuffer | null;
 
 export interface ObjectStorage {
-  readonly sql: { exec(query: string, ...bindings: unknown[]): { toArray(): Record<string, SqlValue>[] } };
+  readonly sql: {
+    exec(
+      query: string,
+      ...bindings: unknown[]
+    ): { toArray(): Record<string, SqlValue>[]; readonly rowsWritten: number };
+  };
   readonly kv: { list(options: { limit: number }): Iterable<unknown> };
   transactionSync<T>(work: () => T): T;
   getAlarm?(): Promise<unknown>;

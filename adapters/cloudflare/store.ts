@@ -1,15 +1,17 @@
+import { andThen, type Eventually } from "../../src/core/index.ts";
 import {
   type EntityCommit,
   type EntityKey,
   type EntityStore,
   nameOf,
+  type PromptStore,
   type RowRange,
   type StoredEntity,
   type StoredRow,
 } from "../../src/store/index.ts";
 import type { OwnAddress } from "./address.ts";
 import type { SharedAlarm } from "./alarm.ts";
-import { listExpiries, pruneCalls, readCall, roundExpiry, writeCall } from "./call-records.ts";
+import { listExpiries, pruneCalls, readCall, readHeadAndCall, roundExpiry, writeCall } from "./call-records.ts";
 import { changeRows, readRange } from "./collection-rows.ts";
 import type { Database } from "./database.ts";
 import type { SqlValue } from "./host.ts";
@@ -20,6 +22,17 @@ const longestInline = 32_768;
 
 const writeHead = `INSERT INTO isodispatch_revisions SELECT ?1, ?2, ?3, ?4 WHERE true ON CONFLICT DO UPDATE
   SET revision = ?2, due = CASE WHEN ?5 THEN due ELSE ?3 END, state = CASE WHEN ?6 THEN state ELSE ?4 END`;
+
+/**
+ * It changes nothing if the revision is taken, or the last state was not inline. With `=` SQLite would know that this is
+ * one row, and could not undo it alone on a full disk.
+ */
+const replaceInline = `UPDATE isodispatch_revisions SET revision = ?2, state = coalesce(?3, state)
+  WHERE entity BETWEEN ?1 AND ?1 AND revision = ?2 - 1 AND state NOT NULL`;
+
+const whenFull = (key: EntityKey): string => `the storage of ${nameOf(key)} is full; the call was not applied`;
+
+type Outcome = "committed" | "conflict";
 
 /** The entities of one address, in its object's SQLite. The runtime holds back a reply until its commit is on disk. */
 export class SqliteStore implements EntityStore {
@@ -39,8 +52,37 @@ export class SqliteStore implements EntityStore {
     this.#alarm = alarm;
   }
 
-  async load({ entity, address }: EntityKey, callId: string | undefined): Promise<StoredEntity> {
-    if (!this.#own.isKnown(address)) await this.#own.check(address);
+  readonly prompt: PromptStore = {
+    load: (key, callId) =>
+      this.#own.isKnown(key.address)
+        ? this.#load(key, callId)
+        : this.#own.check(key.address).then(() => this.#load(key, callId)),
+    commit: (key, commit) =>
+      this.#own.isKnown(key.address) && this.#alarm.isKnown() ? this.#commit(key, commit) : this.commit(key, commit),
+  };
+
+  async load(key: EntityKey, callId: string | undefined): Promise<StoredEntity> {
+    return this.prompt.load(key, callId);
+  }
+
+  async commit(key: EntityKey, commit: EntityCommit): Promise<Outcome> {
+    if (!this.#own.isKnown(key.address)) await this.#own.check(key.address);
+    if (!this.#alarm.isKnown()) await this.#alarm.read();
+    return this.#commit(key, commit);
+  }
+
+  /** One query for the usual call: a new id, a small state, and no commit since this instance's last. */
+  #loadUsual(entity: string, callId: string): StoredEntity | undefined {
+    const expiries = this.#expiries.get(entity);
+    if (!expiries || !this.#db.isLatest()) return undefined;
+    const head = readHeadAndCall(this.#db, entity, callId, expiries.times);
+    if (head?.revision !== expiries.revision || !head.state || head.found !== null) return undefined;
+    return { revision: expiries.revision, state: new Uint8Array(head.state as ArrayBuffer), call: undefined };
+  }
+
+  #load({ entity }: EntityKey, callId: string | undefined): StoredEntity {
+    const usual = callId !== undefined && this.#loadUsual(entity, callId);
+    if (usual) return usual;
     const db = this.#db;
     const [head] = db.version() ? db.run("SELECT * FROM isodispatch_revisions WHERE entity = ?", entity) : [];
     const revision = this.#revisionIn(head, entity);
@@ -56,17 +98,43 @@ export class SqliteStore implements EntityStore {
     return { revision, state, call: readCall(db, entity, callId, expiries.times) };
   }
 
-  async commit(key: EntityKey, commit: EntityCommit): Promise<"committed" | "conflict"> {
+  #commit(key: EntityKey, commit: EntityCommit): Eventually<Outcome> {
+    const { entity } = key;
+    const { revision, state, call, due } = commit;
+    const expires = roundExpiry(commit.expires);
+    if (!this.#writeUsual(key, commit, expires) && !this.#writeAny(key, commit, expires)) return "conflict";
+    if (this.#known.get(entity) === revision - 1) this.#known.set(entity, revision);
+    const expiries = this.#expiries.get(entity);
+    if (expiries?.revision === revision - 1 && (!call || expiries.times.includes(expires))) expiries.revision++;
+    // With no await since the transaction, the runtime stores the alarm together with it.
+    return andThen(this.#alarm.cover(call ? expires : state ? Infinity : 0, due ?? Infinity), () => "committed");
+  }
+
+  /** Replaces one small state with another, with no read ahead of it. For anything else it writes nothing. */
+  #writeUsual(key: EntityKey, commit: EntityCommit, expires: number): boolean {
+    const { revision, state, keepsState, call, due } = commit;
+    const db = this.#db;
+    if (!state || state.length > longestInline || commit.rows || commit.clearsRows) return false;
+    if (due !== undefined || !db.isLatest()) return false;
+    return db.write(
+      () => {
+        if (!db.change(replaceInline, key.entity, revision, keepsState ? null : state)) return false;
+        if (call) writeCall(db, key.entity, revision, call, expires);
+        return true;
+      },
+      () => whenFull(key),
+    );
+  }
+
+  /** It writes nothing if the revision is taken. */
+  #writeAny(key: EntityKey, commit: EntityCommit, expires: number): boolean {
     const { entity, address } = key;
     const { revision, state, keepsState = false, call, due } = commit;
-    if (!this.#own.isKnown(address)) await this.#own.check(address);
-    if (!this.#alarm.isKnown()) await this.#alarm.read();
     const db = this.#db;
     const head = this.#head(entity);
-    if (revision !== this.#revisionIn(head, entity) + 1) return "conflict";
+    if (revision !== this.#revisionIn(head, entity) + 1) return false;
     const inline = state && !keepsState && state.length <= longestInline ? state : null;
     const parts = inline || keepsState ? [] : toParts(state);
-    const expires = roundExpiry(commit.expires);
     const isDue = due !== undefined && due < Infinity;
     db.write(
       () => {
@@ -76,18 +144,13 @@ export class SqliteStore implements EntityStore {
         if (call) writeCall(db, entity, revision, call, expires);
         if (isDue) db.setFact("address", address);
       },
-      () => `the storage of ${nameOf(key)} is full; the call was not applied`,
+      () => whenFull(key),
       () => {
         if (keepsState || head?.isInline) return;
         db.run("DELETE FROM isodispatch_states WHERE entity = ? AND part >= ?", entity, parts.length);
       },
     );
-    if (this.#known.get(entity) === revision - 1) this.#known.set(entity, revision);
-    const expiries = this.#expiries.get(entity);
-    if (expiries?.revision === revision - 1 && (!call || expiries.times.includes(expires))) expiries.revision++;
-    // With no await since the transaction, the runtime stores the alarm together with it.
-    await this.#alarm.cover(call ? expires : state ? Infinity : 0, due ?? Infinity);
-    return "committed";
+    return true;
   }
 
   async readRows({ entity, address }: EntityKey, range: RowRange): Promise<StoredRow[]> {

@@ -5,7 +5,7 @@ import {
   createMessage,
   type HeaderInit,
 } from "../../src/core/index.ts";
-import { type CollectionOptions, type EntityContext, entity } from "../../src/index.ts";
+import { type CollectionOptions, type EntityContext, equipAlone } from "../../src/entity/index.ts";
 import { type ErrorSchemas, type Failing, fail } from "../../src/service/index.ts";
 import { extend, scopeOf } from "../../src/serving/index.ts";
 import { recordOutbox, type TestOutbox } from "./outbox.ts";
@@ -42,7 +42,7 @@ export function testContext(options: TestContextOptions & { state?: unknown; col
   scopeOf(ctx).served = "test";
   if (!isEntity) return ctx;
   const real = new Context({ parent: ctx }) as EntityContext<unknown>;
-  entity(call.service, { state: () => state, collections }, {}).equipAlone?.(real, address as string);
+  equipAlone(real, { entity: call.service, address: address as string }, { state: () => state, collections });
   const equipped = extend(ctx, {
     state,
     address,

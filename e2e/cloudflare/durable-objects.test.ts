@@ -241,12 +241,14 @@ describe("storage", () => {
 
   test("a revision that changed during the call is a conflict", async () => {
     const address = unique();
-    await counters()(address).add(1);
+    // After these the instance knows the revision, and reads none before it writes.
+    for (const by of [1, 0, 0]) await counters()(address).add(by);
     const slow = counters()(address).slowAdd(700);
     const failed = expect(slow).rejects.toEqual(coded("aborted", /another writer/, "conflict"));
     const bump = "UPDATE isodispatch_revisions SET revision = revision + 1";
     for (let times = 0; times < 8; times++) await sleep(100).then(() => query(address, bump));
     await failed;
+    expect(await query(address, "SELECT id FROM isodispatch_short_calls")).toHaveLength(3);
     expect(await counters()(address).add(1)).toBe(2);
   });
 

@@ -113,9 +113,11 @@ describe("a full disk fails the call, and does not reset the object", () => {
 
   test("for a state that grows", async () => {
     const address = unique();
-    await counters(address).keep("kept");
+    // After these the instance knows the revision, and writes with other statements.
+    for (let n = 0; n < 3; n++) await counters(address).keep("kept");
     const { instance } = await fill(address);
     await expect(counters(address).keep(long)).rejects.toEqual(full);
+    expect(await count(address, "short_calls")).toBe(3);
     expect([(await counters(address).read()).kept, (await inspect(address)).instance]).toEqual(["kept", instance]);
   });
 });

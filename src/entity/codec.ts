@@ -1,5 +1,6 @@
 import { isBytes } from "../bytes/index.ts";
 import {
+  andThen,
   checkBodySize,
   DispatchError,
   type Eventually,
@@ -34,7 +35,7 @@ export class Codec {
   }
 
   /** The value, with the body that it came from if it was migrated. `owner` names it in errors. */
-  async open(owner: string, record: Uint8Array): Promise<{ value: unknown; unstored?: Sink }> {
+  open(owner: string, record: Uint8Array): Eventually<{ value: unknown; unstored?: Sink }> {
     const { head, body } = readRecord(record, owner, hasVersion);
     let stored: unknown;
     try {
@@ -50,10 +51,14 @@ export class Codec {
     if (head.version === this.#version) return { value: stored };
     const migrate = this.#migrate;
     if (head.version < this.#version && migrate) {
-      const migrated = await migrate(stored, head.version);
-      // A forgotten `return` must not replace what was stored.
-      if (migrated !== undefined || stored === undefined) return this.copy(owner, migrated);
-      throw new DispatchError("failed-precondition", `migrate gave nothing for ${owner}; return the new ${this.#kind}`);
+      return andThen(migrate(stored, head.version), (migrated) => {
+        // A forgotten `return` must not replace what was stored.
+        if (migrated !== undefined || stored === undefined) return this.copy(owner, migrated);
+        throw new DispatchError(
+          "failed-precondition",
+          `migrate gave nothing for ${owner}; return the new ${this.#kind}`,
+        );
+      });
     }
     const holder = this.#kind === "state" ? "entity" : "collection";
     const remedy = head.version < this.#version ? `give the ${holder} a migrate function` : "update this code";

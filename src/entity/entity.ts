@@ -9,7 +9,6 @@ import {
   routesOf,
   withEventId,
 } from "../service/index.ts";
-import { equipAlone } from "./alone.ts";
 import { keepArrivalOrder } from "./arrival-order.ts";
 import type { Collections } from "./collection.ts";
 import { Home } from "./home.ts";
@@ -35,8 +34,6 @@ export interface EntityContext<State, Rows = unknown> extends Context {
 /** State and methods, with one call at a time for each address. Callers need only its type. */
 export interface Entity<Methods = unknown, Name extends string = string, Shown = unknown> extends Named<Name> {
   readonly methods: Methods;
-  /** @internal For `testContext`. */
-  equipAlone?(ctx: Context, address: string): void;
   /** For the type checker alone: the `state` and the `rows` that a replica sees. */
   readonly shownType?: Shown;
 }
@@ -83,7 +80,6 @@ export function entity<
   return {
     name,
     methods: all as never,
-    equipAlone: (ctx, address) => equipAlone(ctx, { entity: name, address }, plain, bounds),
     routes(host) {
       const home = new Home(name, plain, bounds, host);
       const { site, feeds } = home;

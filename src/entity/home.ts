@@ -1,10 +1,18 @@
-import { Context, DispatchError, type Message, quote, type Reply } from "../core/index.ts";
+import { Context, DispatchError, isThenable, type Message, quote, type Reply } from "../core/index.ts";
 import type { Feeds } from "../feeds/index.ts";
 import { Courier, type Line } from "../outbox/index.ts";
 import { queuePolicy } from "../queue/index.ts";
 import type { Definition, ServiceHost } from "../service/index.ts";
 import { type Chore, type LinedServe, type Serve, Work, waitingKey } from "../serving/index.ts";
-import { type EntityCommit, type EntityKey, memoryStore, type OtherCommit } from "../store/index.ts";
+import {
+  type EntityCommit,
+  type EntityKey,
+  memoryStore,
+  type OtherCommit,
+  runSteps,
+  type Steps,
+  settled,
+} from "../store/index.ts";
 import { holdUntilAbandoned } from "./abandon.ts";
 import { Draft } from "./draft.ts";
 import { type Equip, equipper } from "./equip.ts";
@@ -19,8 +27,8 @@ import { reloadForWatchers, tellWatchers, watchStates } from "./watchers.ts";
 
 /** Runs the methods of one kind of entity, and passes each commit on to its watchers and its courier. */
 export class Home implements Chore {
-  readonly site: Site;
-  readonly feeds: Feeds | undefined;
+  declare readonly site: Site;
+  declare readonly feeds: Feeds | undefined;
   readonly #name: string;
   readonly #abandonAfter: number;
   readonly #equip: Equip;
@@ -77,14 +85,12 @@ export class Home implements Chore {
 
   /** A method that has the entity to itself, and whose changes are committed before its reply leaves. */
   exclusive(serve: Serve, { options }: Definition): Serve {
-    const { store, codec, keepIds, bounds, slots, authorize } = this.site;
+    const { site, feeds } = this;
+    const { slots, authorize } = site;
     const method: Method = {
-      store,
-      codec,
-      keepIds,
+      ...site,
+      feeds,
       serve,
-      feeds: this.feeds,
-      keepReplyBytes: bounds.keepReplyBytes,
       isIdempotent: options.idempotent === true,
       equip: this.#equip,
       authorize: options.internal ? undefined : authorize,
@@ -93,24 +99,7 @@ export class Home implements Chore {
         if (hasMessages) this.#courier.hear(key.address, 0);
       },
     };
-    const lined: LinedServe = async (ctx, message) => {
-      const key = this.#keyOf(message);
-      const slot = slots.enter(key);
-      let giveUp = (): void => slots.leave(key, slot);
-      try {
-        ctx.set(waitingKey, ctx);
-        const lock = await ctx.acquire(slot.mutex);
-        giveUp = holdUntilAbandoned(ctx, key, this.#abandonAfter, () => {
-          lock.release();
-          slots.leave(key, slot);
-        });
-        const { reply, commit } = await runMethod(method, ctx, message, key);
-        if (commit) this.#afterCommit(key, slot, commit);
-        return reply;
-      } finally {
-        giveUp();
-      }
-    };
+    const lined: LinedServe = (ctx, message) => runSteps(this.#runAlone(method, ctx, message));
     lined.reserve = (message) => {
       const key = this.#keyOf(message);
       const slot = slots.enter(key);
@@ -148,6 +137,31 @@ export class Home implements Chore {
     return async (ctx, message) => serve(ctx, message, this.#keyOf(message));
   }
 
+  *#runAlone(method: Method, ctx: Context, message: Message): Steps<Reply> {
+    const { slots, store } = method;
+    const key = this.#keyOf(message);
+    const slot = slots.enter(key);
+    let giveUp = (): void => slots.leave(key, slot);
+    try {
+      ctx.set(waitingKey, ctx);
+      const locking = ctx.acquire(slot.mutex);
+      // A free mutex is among the context's locks at once. A prompt store has no lock of its own to wait for.
+      const taken = store.prompt && ctx.locks?.at(-1);
+      const lock = taken?.mutex === slot.mutex ? taken : yield* settled(locking);
+      giveUp = () => {
+        lock.release();
+        slots.leave(key, slot);
+      };
+      const running = runSteps(runMethod(method, ctx, message, key));
+      if (isThenable(running)) giveUp = holdUntilAbandoned(ctx, key, this.#abandonAfter, giveUp);
+      const { reply, commit } = yield* settled(running);
+      if (commit) this.#afterCommit(key, slot, commit);
+      return reply;
+    } finally {
+      giveUp();
+    }
+  }
+
   #afterCommit({ address }: EntityKey, slot: Slot, { state, keepsState, due }: EntityCommit): void {
     slot.commits++;
     if (!keepsState) tellWatchers(slot, state);
@@ -165,11 +179,11 @@ export class Home implements Chore {
   }
 
   async #updateOutbox<T>(ctx: Context, key: EntityKey, work: (line: Line) => Promise<T>): Promise<T> {
-    const { stored, changes, commit } = await begin(ctx, { store: this.site.store, feeds: this.feeds }, key);
+    const { stored, changes, commit } = await runSteps(begin(ctx, { store: this.site.store, feeds: this.feeds }, key));
     const result = await changes.step(work);
     const due = await changes.finish();
     if (due !== undefined)
-      await commit({ state: stored.state, keepsState: true, call: undefined, expires: Date.now(), due });
+      await runSteps(commit({ state: stored.state, keepsState: true, call: undefined, expires: Date.now(), due }));
     return result;
   }
 

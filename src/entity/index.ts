@@ -1,5 +1,6 @@
 // Services with a state for each address.
 
+export { equipAlone } from "./alone.ts";
 export {
   type Collection,
   type CollectionOptions,

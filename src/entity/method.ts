@@ -4,22 +4,18 @@ import type { Feeds } from "../feeds/index.ts";
 import { ownMessageOf } from "../outbox/index.ts";
 import { isReplicaCall } from "../service/index.ts";
 import { type Serve, waitingKey } from "../serving/index.ts";
-import { type EntityCommit, type EntityKey, type EntityStore, nameOf } from "../store/index.ts";
+import { type EntityCommit, type EntityKey, nameOf, type Steps, settled } from "../store/index.ts";
 import type { Authorize } from "./authorize.ts";
 import { deriveIds } from "./derived-ids.ts";
 import { Draft } from "./draft.ts";
 import type { Equip } from "./equip.ts";
 import { firstReply, identify, recordCall } from "./repeats.ts";
-import type { StateCodec } from "./state.ts";
+import type { Site } from "./site.ts";
 import { begin } from "./transaction.ts";
 
 /** One method of one entity, with where and how its state is kept. */
-export interface Method {
-  readonly store: EntityStore;
+export interface Method extends Pick<Site, "store" | "codec" | "keepIds" | "bounds" | "slots"> {
   readonly feeds: Feeds | undefined;
-  readonly codec: StateCodec;
-  readonly keepIds: number;
-  readonly keepReplyBytes: number;
   readonly isIdempotent: boolean;
   readonly serve: Serve;
   readonly authorize: Authorize | undefined;
@@ -29,23 +25,23 @@ export interface Method {
 }
 
 /** Loads, runs the method and commits. The caller holds the address. */
-export async function runMethod(
+export function* runMethod(
   method: Method,
   ctx: Context,
   message: Message,
   key: EntityKey,
-): Promise<{ reply: Reply; commit?: EntityCommit }> {
-  const { store, codec, keepIds, keepReplyBytes, isIdempotent, serve, equip, authorize } = method;
-  const known = await identify(message);
-  const { stored, changes, commit } = await begin(ctx, method, key, known?.id);
-  if (authorize) await authorize(ctx, key, { record: stored.state });
+): Steps<{ reply: Reply; commit?: EntityCommit }> {
+  const { store, codec, keepIds, bounds, isIdempotent, serve, equip, authorize } = method;
+  const known = yield* identify(message);
+  const { stored, changes, commit } = yield* begin(ctx, method, key, known?.id);
+  if (authorize) yield* settled(authorize(ctx, key, { record: stored.state }));
   const first = known && firstReply(ctx, key, known, stored.call, keepIds);
   if (first) return { reply: first };
   // A timer may have been cancelled by a call that was ahead of it in the line.
   const own = ownMessageOf(ctx, store, key, message);
-  if (own && !(await changes.step((line) => line.remove(own)))) return { reply: { body: new Sink() } };
+  if (own && !(yield* settled(changes.step((line) => line.remove(own))))) return { reply: { body: new Sink() } };
 
-  const opened = await codec.openState(key, stored.state);
+  const opened = yield* settled(codec.openState(key, stored.state));
   const draft = new Draft(opened.value);
   equip(ctx, key, draft, changes);
   if (known) deriveIds(ctx, message);
@@ -54,29 +50,31 @@ export async function runMethod(
   let reply: Reply;
   let body: Sink | undefined;
   try {
-    reply = await serve(ctx, message);
+    const served = serve(ctx, message);
+    // Where the call waits for its store anyway, what the method has queued still gets its turn.
+    reply = yield* settled(store.prompt ? served : Promise.resolve(served));
     body = draft.isDeleted ? undefined : codec.encode(nameOf(key), draft.state);
   } finally {
     const last = body;
     draft.end(last && (() => codec.decode(last)));
   }
 
-  const due = await changes.finish();
-  const state = body && (await codec.toRecord(body));
+  const due = yield* settled(changes.finish());
+  const state = body && (yield* settled(codec.toRecord(body)));
   const keepsState = sameBytes(state, stored.state);
   const hasRows = changes.rows.isChanged;
   // A new state, or a migrated one, is not a change that a read has made.
   if (
     isIdempotent &&
     !hasRows &&
-    (keepsState || (opened.unstored && sameBytes(state, await codec.toRecord(opened.unstored))))
+    (keepsState || (opened.unstored && sameBytes(state, yield* settled(codec.toRecord(opened.unstored)))))
   )
     return { reply };
   const expires = Date.now() + keepIds;
-  const call = known && !reply.items ? await recordCall(ctx, known, reply, expires, keepReplyBytes) : undefined;
+  const call = known && !reply.items ? yield* recordCall(ctx, known, reply, expires, bounds.keepReplyBytes) : undefined;
   if (keepsState && !hasRows && !call) return { reply };
   try {
-    return { reply, commit: await commit({ state, keepsState, call, expires, due }) };
+    return { reply, commit: yield* commit({ state, keepsState, call, expires, due }) };
   } catch (error) {
     method.onDoubt(key, due !== undefined);
     // Taken for the method's own error, it would lose its reason.

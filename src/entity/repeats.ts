@@ -15,7 +15,16 @@ import {
   wireBytes,
 } from "../core/index.ts";
 import { termsOf } from "../serving/index.ts";
-import { type EntityCommit, type EntityKey, joinRecord, nameOf, readRecord, writeRecord } from "../store/index.ts";
+import {
+  type EntityCommit,
+  type EntityKey,
+  joinRecord,
+  nameOf,
+  readRecord,
+  type Steps,
+  settled,
+  writeRecord,
+} from "../store/index.ts";
 import { isDerived } from "./derived-ids.ts";
 
 interface CallHead {
@@ -44,24 +53,24 @@ export interface KnownCall {
   readonly input: string;
 }
 
-export async function identify({ id, body }: Message): Promise<KnownCall | undefined> {
+export function* identify({ id, body }: Message): Steps<KnownCall | undefined> {
   if (id === undefined) return undefined;
-  const input = digestOf(await wireBytes(body));
+  const input = digestOf(body.files ? yield* settled(wireBytes(body)) : body.bytes());
   // Whoever chose the parent's id can work out a derived one, and must not use it up with another argument.
   return { id: isDerived(id) ? `${id}:${input}` : id, input };
 }
 
-export async function recordCall(
+export function* recordCall(
   ctx: Context,
   { id, input }: KnownCall,
   { body }: Reply,
   expires: number,
   keepBytes: number,
-): Promise<EntityCommit["call"]> {
+): Steps<EntityCommit["call"]> {
   const { procedure, encoding } = ctx.call;
   const headers = [...(ctx.scope?.headers ?? [])];
   const head: CallHead = { procedure, encoding, contentType: body.contentType, headers, expires, input };
-  const record = await writeRecord(head, body);
+  const record = yield* settled(writeRecord(head, body));
   if (record.length <= largeRecord) return { id, record };
   return { id, record, large: { brief: joinRecord({ ...head, headers: [], isBrief: true }), keepBytes } };
 }
@@ -81,7 +90,6 @@ export function firstReply(
   keepIds: number,
 ): Reply | undefined {
   const age = ageOf(ctx);
-  const id = quote(ctx.call.id ?? "");
   const { head, body } = record ? readRecord(record, nameOf(key), isCallHead) : {};
   if (!head || head.expires <= Date.now()) {
     if (age < keepIds) return undefined;
@@ -91,6 +99,7 @@ export function firstReply(
       { reason: "id-expired" },
     );
   }
+  const id = quote(ctx.call.id ?? "");
   if (head.procedure !== ctx.call.procedure || head.encoding !== ctx.call.encoding) {
     throw new DispatchError(
       "already-exists",

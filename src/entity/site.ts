@@ -14,17 +14,17 @@ const oneDay = 86_400_000;
 
 /** One entity on one store: what its methods, watchers, replicas and outbox all stand on. */
 export class Site {
-  readonly store: EntityStore;
-  readonly limits: Limits;
-  readonly bounds: EntityLimits;
-  readonly keepIds: number;
-  readonly slots: Slots;
-  readonly codec: StateCodec;
-  readonly rowCodecs: ReadonlyMap<string, Codec>;
-  readonly openCollections: OpenCollections;
-  readonly authorize: Authorize | undefined;
+  declare readonly store: EntityStore;
+  declare readonly limits: Limits;
+  declare readonly bounds: EntityLimits;
+  declare readonly keepIds: number;
+  declare readonly slots: Slots;
+  declare readonly codec: StateCodec;
+  declare readonly rowCodecs: ReadonlyMap<string, Codec>;
+  declare readonly openCollections: OpenCollections;
+  declare readonly authorize: Authorize | undefined;
   /** The keys of the state, and the collections, that no reader is sent. */
-  readonly hidden: readonly string[];
+  declare readonly hidden: readonly string[];
 
   constructor(options: EntityOptions<unknown>, bounds: EntityLimits, store: EntityStore, limits: Limits) {
     const { collections = {}, keepIds = oneDay, replicate } = options;

@@ -1,4 +1,4 @@
-import type { Limits, Sink } from "../core/index.ts";
+import type { Eventually, Limits, Sink } from "../core/index.ts";
 import { type EntityKey, nameOf } from "../store/index.ts";
 import { Codec } from "./codec.ts";
 import type { EntityOptions } from "./options.ts";
@@ -17,7 +17,7 @@ export class StateCodec extends Codec {
   }
 
   /** The state, with the body that it came from if that is not the stored one: a new state, or a migrated one. */
-  async openState(key: EntityKey, record: Uint8Array | undefined): Promise<{ value: unknown; unstored?: Sink }> {
+  openState(key: EntityKey, record: Uint8Array | undefined): Eventually<{ value: unknown; unstored?: Sink }> {
     return record ? this.open(nameOf(key), record) : this.copy(nameOf(key), this.#options.state());
   }
 }

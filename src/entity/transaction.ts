@@ -2,7 +2,6 @@ import type { Context } from "../core/index.ts";
 import type { Feeds } from "../feeds/index.ts";
 import { Line } from "../outbox/index.ts";
 import {
-  askStore,
   type EntityCommit,
   type EntityKey,
   type EntityStore,
@@ -11,12 +10,16 @@ import {
   nameOf,
   notCommitted,
   RowBuffer,
+  runSteps,
+  type Steps,
   type StoredEntity,
+  settled,
+  storeSteps,
 } from "../store/index.ts";
 
 /** An address's rows and outbox, with the changes that are waiting for a commit. */
 export class Changes {
-  readonly rows: RowBuffer;
+  declare readonly rows: RowBuffer;
   readonly #store: EntityStore;
   readonly #key: EntityKey;
   #line: Promise<Line> | undefined;
@@ -51,36 +54,38 @@ type Writes = Pick<EntityCommit, "state" | "keepsState" | "call" | "expires" | "
 export interface Transaction {
   readonly stored: StoredEntity;
   readonly changes: Changes;
-  commit(writes: Writes): Promise<EntityCommit>;
+  commit(writes: Writes): Steps<EntityCommit>;
 }
 
-export async function begin(
+export function* begin(
   ctx: Context,
   { store, feeds }: { store: EntityStore; feeds: Feeds | undefined },
   key: EntityKey,
   callId?: string,
-): Promise<Transaction> {
+): Steps<Transaction> {
   const leadership = ctx.get(leadershipKey);
   // Before the load, so that the last leader cannot commit between the two.
-  const fence = leadership?.store === store ? await askStore(key, leadership.fence) : undefined;
+  const fence = leadership?.store === store ? yield* storeSteps(key, leadership.fence) : undefined;
   const loadedAt = Date.now();
-  const stored = await askStore(key, () => store.load(key, callId));
+  const stored = yield* storeSteps(key, () => (store.prompt ?? store).load(key, callId));
   const changes = new Changes(store, key);
-  const write = async (commit: EntityCommit): Promise<void> => {
+  function* write(commit: EntityCommit): Steps<void> {
     // A caller that has been told of a failure should not find the call applied.
     ctx.throwIfCancelled();
-    const outcome = await askStore(key, () => store.commit(key, commit));
+    const outcome = yield* storeSteps(key, () => (store.prompt ?? store).commit(key, commit));
     if (outcome === "fenced") leadership?.onFenced();
     if (outcome !== "committed") throw notCommitted(key, outcome);
-  };
+  }
   return {
     stored,
     changes,
-    async commit(writes) {
+    *commit(writes) {
       const { rows } = changes;
-      const ofRows = rows.isChanged ? { clearsRows: rows.isCleared, rows: await rows.changes() } : undefined;
+      const ofRows = rows.isChanged ? { clearsRows: rows.isCleared, rows: yield* settled(rows.changes()) } : undefined;
       const commit = { revision: stored.revision + 1, ...writes, ...ofRows, loadedAt, fence };
-      await (feeds ? feeds.commit(key, stored, commit, write) : write(commit));
+      yield* feeds
+        ? settled(feeds.commit(key, stored, commit, async (stamped) => runSteps(write(stamped))))
+        : write(commit);
       return commit;
     },
   };

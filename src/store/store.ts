@@ -1,4 +1,13 @@
-import { type Context, type ContextKey, DispatchError, packageKey, quote, toDispatchError } from "../core/index.ts";
+import {
+  type Context,
+  type ContextKey,
+  DispatchError,
+  type Eventually,
+  packageKey,
+  quote,
+  toDispatchError,
+} from "../core/index.ts";
+import { runSteps, type Steps, settled } from "./steps.ts";
 
 /** Names one entity. */
 export interface EntityKey {
@@ -109,6 +118,13 @@ export interface EntityStore {
   ): { send(bytes: Uint8Array): Promise<void>; leave(): void };
   /** Closes its files and connections when a dispatcher has stopped. A later use opens them again. */
   releaseResources?(): void | Promise<void>;
+  /** @internal `load` and `commit` again, for a store that can mostly answer with no wait. */
+  readonly prompt?: PromptStore;
+}
+
+export interface PromptStore {
+  load(key: EntityKey, callId: string | undefined): Eventually<StoredEntity>;
+  commit(key: EntityKey, commit: EntityCommit): Eventually<"committed" | "conflict" | "fenced">;
 }
 
 /** Marks the calls made by a leader. A call may go on to other stores, which know nothing of this fence. */
@@ -124,12 +140,16 @@ export function nameOf({ entity, address }: EntityKey): string {
   return `${entity} at ${quote(address)}`;
 }
 
-export async function askStore<T>({ entity }: EntityKey, request: () => Promise<T>): Promise<T> {
+export function* storeSteps<T>({ entity }: EntityKey, request: () => Eventually<T>): Steps<T> {
   try {
-    return await request();
+    return yield* settled(request());
   } catch (error) {
     throw toDispatchError(error, "unavailable", `the store of ${quote(entity)} failed`);
   }
+}
+
+export async function askStore<T>(key: EntityKey, request: () => Promise<T>): Promise<T> {
+  return runSteps(storeSteps(key, request));
 }
 
 export function lacking({ entity }: EntityKey, member: "readRows" | "listDue", feature: string): DispatchError {
