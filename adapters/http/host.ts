@@ -6,18 +6,29 @@ export interface Execution {
   waitUntil(work: Promise<unknown>): void;
 }
 
+class RequestContext extends Context {
+  lingering: LingeringWork | undefined;
+
+  override close(): void {
+    super.close();
+    this.lingering?.watch();
+  }
+}
+
 /** The root context of a request whose platform keeps work alive only when asked. */
 export function keptAliveContext(execution: Execution, isSocket: boolean, options?: ContextOptions): Context {
   // A Durable Object gives its state, and there work has no time limit.
   const isLimited = globalThis.navigator?.userAgent === "Cloudflare-Workers" && !("storage" in execution);
-  const request: Context = new Context({
+  const request: RequestContext = new RequestContext({
     ...options,
     waitUntil(work, ctx = request) {
       execution.waitUntil(work);
       lingering?.add(work, ctx);
     },
   });
-  const lingering = isLimited ? new LingeringWork(request, isSocket) : undefined;
+  // The server closes the context of a lone call as it answers, and most such calls leave no work to time.
+  const lingering = isLimited ? new LingeringWork(request, isSocket, options?.lateSignal !== undefined) : undefined;
+  request.lingering = lingering;
   return request;
 }
 

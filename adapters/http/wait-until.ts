@@ -16,8 +16,11 @@ export class LingeringWork {
   #openAt = Date.now();
   #timer: ReturnType<typeof setInterval> | undefined;
 
-  /** A socket counts as open until `request` is closed. */
-  constructor(request: Context, isSocket: boolean) {
+  #isWatching: boolean;
+
+  /** A socket counts as open until `request` is closed. With `isDeferred`, nothing is timed until `watch` is called. */
+  constructor(request: Context, isSocket: boolean, isDeferred = false) {
+    this.#isWatching = !isDeferred;
     this.#request = request;
     this.#isSocket = isSocket;
   }
@@ -26,8 +29,16 @@ export class LingeringWork {
   add(work: Promise<unknown>, ctx: Context): void {
     if (this.#holdsResponse(ctx)) this.#openAt = Date.now();
     this.#pending.set(work, ctx);
-    this.#timer ??= setInterval(() => this.#check(), checkInterval);
+    if (this.#isWatching) this.#timer ??= setInterval(() => this.#check(), checkInterval);
     void work.then(() => this.#remove(work));
+  }
+
+  /** The response is about to leave. */
+  watch(): void {
+    if (this.#isWatching) return;
+    this.#isWatching = true;
+    this.#openAt = Date.now();
+    if (this.#pending.size > 0) this.#timer ??= setInterval(() => this.#check(), checkInterval);
   }
 
   #remove(work: Promise<unknown>): void {
