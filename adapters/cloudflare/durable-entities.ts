@@ -1,4 +1,14 @@
-import { Context, type Dest, DispatchError, type Middleware, withMiddleware } from "../../src/core/index.ts";
+import { isBytes } from "../../src/bytes/index.ts";
+import {
+  type CallKind,
+  Context,
+  type Dest,
+  DispatchError,
+  type Invoke,
+  invoke,
+  type Message,
+  type Reply,
+} from "../../src/core/index.ts";
 import { Dispatcher, type DispatcherOptions } from "../../src/dispatcher/index.ts";
 import { fetchEventKey, fromFetchEvent, type HttpServer, httpServer, toResponse } from "../../src/http/index.ts";
 import { type Chores, trustAsOutbox } from "../../src/serving/index.ts";
@@ -7,6 +17,7 @@ import { OwnAddress } from "./address.ts";
 import { SharedAlarm } from "./alarm.ts";
 import { Database } from "./database.ts";
 import { envKey } from "./env.ts";
+import { Gathering } from "./gathering.ts";
 import { HibernatingSockets } from "./hibernation.ts";
 import type { DurableState, ObjectSocket } from "./host.ts";
 import { neighbours } from "./neighbours.ts";
@@ -72,15 +83,25 @@ export function durableEntities(
       const db = new Database(state.storage);
       const own = new OwnAddress(state, env, () => db.fact("address"));
       const resting = new RestingStreams(state, heartbeat ?? 5000);
-      // The store checks the address too, for middleware that changes it.
-      const admit: Middleware = (next, kind) => async (ctx, message) => {
-        if (message.address && !own.isKnown(message.address)) await own.check(message.address);
-        if (kind === "stream") await succession.admit(ctx);
+      const gathering = new Gathering(model.limits.maxWaiters);
+      const pass = (ctx: Context, message: Message, kind: CallKind): Promise<Reply> => {
         resting.checkPages();
         const request = ctx.get(fetchEventKey)?.request;
         if (request && hasOutboxMark(request, state.id)) trustAsOutbox(ctx, message);
-        return next(ctx.set(envKey, env), message);
+        ctx.set(envKey, env);
+        const turn = request && gathering.join();
+        return turn ? turn.then(() => invoke(dispatcher, kind, ctx, message)) : invoke(dispatcher, kind, ctx, message);
       };
+      // The store checks the address too, for middleware that changes it.
+      const check = async (ctx: Context, message: Message, kind: CallKind): Promise<Reply> => {
+        if (message.address && !own.isKnown(message.address)) await own.check(message.address);
+        if (kind === "stream") await succession.admit(ctx);
+        return pass(ctx, message, kind);
+      };
+      const admit =
+        (kind: CallKind): Invoke =>
+        (ctx, message) =>
+          (kind === "stream" || (message.address && !own.isKnown(message.address)) ? check : pass)(ctx, message, kind);
       this.#state = state;
       this.#env = env;
       this.#alarm = new SharedAlarm(state.storage, db);
@@ -91,7 +112,13 @@ export function durableEntities(
       const dispatcher: Dispatcher = new Dispatcher({ ...settings, outbounds, store: this.#store });
       const background = new Context({ waitUntil: (work) => state.waitUntil(work) }).set(envKey, env);
       this.#chores = Object.assign(dispatcher.parts.chores, { hasAlarm: true, context: () => background });
-      const dest: Dest = withMiddleware(dispatcher, [admit]);
+      const dest: Dest = {
+        call: admit("unary"),
+        send: admit("oneway"),
+        stream: admit("stream"),
+        describe: (call) => dispatcher.describe(call),
+        limits: dispatcher.limits,
+      };
       this.#http = httpServer(dest, { heartbeat });
       this.#sockets = new HibernatingSockets(state, dest, heartbeat, resting);
       this.#chores.expectsReaders = resting.recall();
@@ -99,7 +126,12 @@ export function durableEntities(
 
     async fetch(request: Request): Promise<Response> {
       if (request.headers.get("upgrade")?.toLowerCase() === "websocket") return this.#sockets.accept(request);
-      return toResponse(await this.#http(fromFetchEvent({ request, env: this.#env, execution: this.#state })));
+      const response = await this.#http(fromFetchEvent({ request, env: this.#env, execution: this.#state }));
+      // The runtime adds none on this hop, and without it the Worker must read the reply as a stream.
+      const { body, headers } = response;
+      if (typeof body === "string" ? !/[^\0-\x7f]/.test(body) : isBytes(body))
+        headers["content-length"] = String((body as string | Uint8Array).length);
+      return toResponse(response);
     }
 
     alarm(): Promise<void> {

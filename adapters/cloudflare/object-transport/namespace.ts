@@ -6,7 +6,7 @@ import { objectName } from "./object-name.ts";
 /** A stub ignores the host, but a request needs one. */
 export const objectUrl = "https://durable-object.invalid/";
 
-function isNamespace(value: unknown): value is DurableNamespace {
+export function isNamespace(value: unknown): value is DurableNamespace {
   return typeof (value as DurableNamespace | undefined)?.getByName === "function";
 }
 
@@ -22,6 +22,16 @@ function nameOverload(cause: unknown): never {
     reason: "overloaded",
     cause,
   });
+}
+
+/** Sends a request to the object of this name. */
+export function fetchObject(
+  namespace: DurableNamespace,
+  name: string,
+  url: string,
+  init: RequestInit,
+): Promise<Response> {
+  return (namespace.getByName(name) as Stub).fetch(url, init).catch(nameOverload);
 }
 
 /** Finds the object for an address. `env` is asked only if the binding was given by name. */

@@ -4,6 +4,11 @@ import { DispatchError } from "../../../src/index.ts";
 const longestName = 1024;
 const hashed = "sha256:";
 
+/** Whether an address is its object's name, and travels in a header as it is. */
+export function isPlainName(address: string | undefined): boolean {
+  return typeof address === "string" && address.length <= longestName && /^(?!sha256:|UTF-8'')[!-~]+$/.test(address);
+}
+
 /** The name of the object for an address: the address itself, or its hash if it is long or looks like a hash. */
 export async function objectName(address: string | undefined): Promise<string> {
   if (typeof address !== "string" || address === "") {
