@@ -18,7 +18,7 @@ async function until(isSo: () => unknown): Promise<void> {
 }
 
 const answer = async (child: ChildProcess) =>
-  (await once(child, "message", { signal: AbortSignal.timeout(60_000) }))[0];
+  (await once(child, "message", { signal: AbortSignal.timeout(300_000) }))[0];
 
 /** A home in a process of its own, which runs the package in `folder`. */
 async function startHome(folder: string, stateBytes: number) {
@@ -83,16 +83,26 @@ async function homeTime(): Promise<void> {
   ];
   if (!lacksRelease(release, "the cost of an update"))
     contenders.unshift([`watch, ${nameOf(release)}`, treesOf(release).released, "watch"]);
-  console.log("\nOne update of a 100 KB state for 1,000 readers, each on a WebSocket: the home's processor time");
-  let first: number;
-  for (const [name, folder, kind] of contenders) {
+  const alone = (folder: string, kind: string): Promise<number[]> =>
+    answer(fork(join(import.meta.dirname, "replicas/alone.fixture.ts"), [folder, kind]));
+  async function onSockets(folder: string, kind: "replica" | "watch"): Promise<number[]> {
     const { update, stop } = await startReaders(folder, kind, 1000, 1e5);
     const times: number[] = [];
     for (let round = 0; round < 11; round++) times.push((await update()).cpu);
-    const time = median(times.slice(4));
-    first ??= time;
-    console.log(`  ${name.padEnd(28)} ${time.toFixed(1).padStart(9)} ms  ${(time / first).toFixed(3)}`);
     await stop();
+    return times;
+  }
+  for (const [where, timesOf] of [
+    ["with no transport", alone],
+    ["each on a WebSocket", onSockets],
+  ] as const) {
+    console.log(`\nOne update of a 100 KB state for 1,000 readers, ${where}: the home's processor time`);
+    let first: number;
+    for (const [name, folder, kind] of contenders) {
+      const time = median((await timesOf(folder, kind)).slice(4));
+      first ??= time;
+      console.log(`  ${name.padEnd(28)} ${time.toFixed(1).padStart(9)} ms  ${(time / first).toFixed(3)}`);
+    }
   }
 }
 

@@ -1,15 +1,11 @@
 // A board's home on a WebSocket, by the package in the folder given. It answers each message with what it has used.
 import { subscribe } from "node:diagnostics_channel";
-import { readFileSync } from "node:fs";
 import type { Socket } from "node:net";
-import { join } from "node:path";
-import { pathToFileURL } from "node:url";
 import { boardOf } from "./board.ts";
+import { load } from "./package.ts";
 
 const [folder, stateBytes] = process.argv.slice(2);
-const { exports } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
-const load = (entry: string) => import(pathToFileURL(join(folder, exports[entry].default ?? exports[entry])).href);
-const [isodispatch, { httpInbound }] = await Promise.all([load("."), load("./server")]);
+const [isodispatch, { httpInbound }] = await Promise.all([load(folder, "."), load(folder, "./server")]);
 
 /** The first to connect is a reader. */
 let reader: Socket | undefined;
