@@ -1,7 +1,9 @@
 import { type DispatchError, Sink } from "../../src/core/index.ts";
 import { applyPatch } from "../../src/encodings/index.ts";
 import type { Update } from "../../src/service/index.ts";
-import { covers, decode, freeze, putRow, type Row, share, type Window } from "./values.ts";
+import { putRow, type Window, type Windows, windowOf } from "./rows.ts";
+import { share } from "./share.ts";
+import { decode, freeze } from "./values.ts";
 
 /** The rows that are wanted of each collection. */
 export type Sizes = ReadonlyMap<string, number>;
@@ -12,7 +14,7 @@ export interface Confirmed {
   readonly revision?: number | undefined;
   readonly state: unknown;
   readonly hidden: readonly number[];
-  readonly windows: ReadonlyMap<string, Window>;
+  readonly windows: Windows;
 }
 
 /** A call that is not yet done with. It never changes. */
@@ -79,11 +81,10 @@ export class Copy {
   }
 
   #setPresent({ present = [], isEveryone }: Update): void {
-    const old = new Map(this.present.map((page) => [page.id, page]));
-    const pages = new Map(isEveryone ? [] : old);
+    const pages = new Map(isEveryone ? [] : this.present.map((page) => [page.id, page]));
     for (const [id, text] of present) {
       try {
-        if (text) pages.set(id, share(old.get(id), { id, value: decode(new Sink(text)) }));
+        if (text) pages.set(id, { id, value: decode(new Sink(text)) });
         else pages.delete(id);
       } catch {
         // Another page wrote it, perhaps with a type that this one has not registered.
@@ -102,18 +103,11 @@ function advance(
     : old;
   if (!base || !(snapshot || at || older)) return base;
   const windows = new Map(base.windows);
-  const copied = new Map<string, Row[]>();
   if (clearsRows) for (const name of windows.keys()) windows.set(name, { rows: [] });
-  for (const [name, key, ...value] of rows) {
-    const window = windows.get(name);
-    if (!window || !covers(window, key)) continue;
-    if (!copied.has(name))
-      windows.set(name, { ...window, rows: copied.set(name, [...window.rows]).get(name) as Row[] });
-    putRow(copied.get(name) as Row[], key, ...value);
-  }
+  for (const row of rows) putRow(windows, base.windows, ...row);
   if (older) {
     const [name, added, isAll] = older;
-    const window = windows.get(name) ?? { rows: [], floor: null };
+    const window = windowOf(windows, name);
     if (window.floor !== undefined)
       windows.set(name, {
         rows: [...freeze(added), ...window.rows],

@@ -1,13 +1,14 @@
 import { randomId } from "../../src/bytes/index.ts";
-import { andThen, checkBodySize, DispatchError, isThenable, resolveLimits } from "../../src/core/index.ts";
+import { andThen, checkBodySize, DispatchError, isThenable, resolveLimits, type Sink } from "../../src/core/index.ts";
 import type { Page } from "../../src/service/index.ts";
 import { activeMirrors } from "./active.ts";
 import type { Call, Change, Confirmed, Copy, Sizes } from "./copy.ts";
 import type { Link, Target } from "./link.ts";
 import { type Predictor, replay } from "./predict.ts";
+import { share, unlessSame } from "./share.ts";
 import { Syncer } from "./syncer.ts";
 import type { PendingCall, RefusedCall, ReplicaOptions } from "./types.ts";
-import { decode, encode, share } from "./values.ts";
+import { decode, encode } from "./values.ts";
 
 /** What an address shows, before it is cut to each replica's windows. */
 export interface Shown extends Pick<Copy, "status" | "error" | "present"> {
@@ -33,7 +34,7 @@ export class Mirror {
   shown: Shown = { status: "loading", error: undefined, present: [], predicted: undefined, pending: [], refused: [] };
   readonly #predictor: Predictor;
   readonly #maxPending: number;
-  readonly #answers = new Map<string, [resolve: (value: unknown) => void, reject: (error: unknown) => void]>();
+  readonly #answers = new Map<string, (answer: Sink | DispatchError) => void>();
   readonly #entries = new WeakMap<object, PendingCall>();
   #page: [id: string, secret: string] | undefined;
   #pages: Page[] = [];
@@ -49,7 +50,7 @@ export class Mirror {
   ) {
     this.target = { ...given, onChange: (change) => this.#onChange(change) };
     this.link = storage?.link(this.target) ?? new Syncer(this.target);
-    this.#predictor = { ...given, methods: predict, context, tooSlow: new Set() };
+    this.#predictor = { ...given, methods: predict, context };
     this.#maxPending = maxPending;
   }
 
@@ -59,8 +60,7 @@ export class Mirror {
   }
 
   call(procedure: string, input: unknown): Promise<unknown> {
-    let isListed = false;
-    const answer = new Promise((...settle) => {
+    try {
       const { ctx, destOf } = this.target;
       ctx.throwIfCancelled();
       if (this.link.copy.calls.size >= this.#maxPending)
@@ -70,13 +70,16 @@ export class Mirror {
         );
       const body = checkBodySize(encode(input), resolveLimits(undefined, destOf().limits));
       const id = newCallId();
-      this.#answers.set(id, settle);
-      isListed = true;
+      const result = new Promise<Sink | DispatchError>((resolve) => this.#answers.set(id, resolve)).then((answer) =>
+        answer instanceof Error ? Promise.reject(answer) : decode(answer),
+      );
+      // Its refusal shows in the snapshot, so the caller need not wait for it.
+      result.catch(() => {});
       this.link.add({ id, procedure, body, isPredicted: Object.hasOwn(this.#predictor.methods, procedure) });
-    });
-    // Its refusal shows in the snapshot, so the caller need not wait for it.
-    if (isListed) answer.catch(() => {});
-    return answer;
+      return result;
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   setPresence(value: unknown): void {
@@ -97,7 +100,7 @@ export class Mirror {
 
   /** The replicas were closed. */
   end(error: DispatchError): void {
-    for (const [, reject] of this.#answers.values()) reject(error);
+    for (const settle of this.#answers.values()) settle(error);
     this.#answers.clear();
     this.link.copy.apply({ forgets: true, removes: [...this.link.copy.calls.keys()], status: "offline", error });
     this.#onChange({});
@@ -109,14 +112,10 @@ export class Mirror {
   }
 
   #onChange({ call }: Change): void {
-    const { reply, error, id = "" } = call ?? {};
-    const [resolve, reject] = ((reply ?? error) && this.#answers.get(id)) || [];
-    if (resolve && this.#answers.delete(id)) {
-      const result = (async () => {
-        if (!reply || reply instanceof Error) throw reply ?? error;
-        return decode(reply);
-      })();
-      result.then(resolve, reject);
+    const answer = call?.reply ?? call?.error;
+    if (call && answer) {
+      this.#answers.get(call.id)?.(answer);
+      this.#answers.delete(call.id);
     }
     this.#track();
     this.#isStale = true;
@@ -151,18 +150,16 @@ export class Mirror {
     const base = goesOn ? old.predicted : confirmed;
     const replayed = base && replay(this.#predictor, base, goesOn ? active.slice(this.#replayed.length) : active);
     return andThen(replayed, (result) => {
-      const predicted = goesOn || !result ? result : keepIdentity(old.predicted, result);
-      const same = <T>(a: readonly T[], b: readonly T[]) =>
-        a.length === b.length && a.every((item, at) => item === b[at]) ? a : b;
+      // A prediction that is replayed or confirmed makes new objects, where the page has equal ones already.
+      const predicted = goesOn ? result : share(old.predicted, result);
       [this.#base, this.#replayed] = [confirmed, active];
-      if (active.length === 0) this.#predictor.tooSlow.clear();
       this.shown = {
         status,
         error,
         predicted,
-        present: same(old.present, present),
-        pending: same(old.pending, pending),
-        refused: same(old.refused, refused),
+        present: unlessSame(old.present, present),
+        pending: unlessSame(old.pending, pending),
+        refused: unlessSame(old.refused, refused),
       };
       for (const tell of [...this.views.keys()]) tell();
       this.#isBusy = false;
@@ -184,12 +181,4 @@ function inputOf(body: Call["body"]): unknown {
   } catch {
     return undefined;
   }
-}
-
-/** A prediction that is replayed or confirmed makes new objects, where the page has equal ones already. */
-function keepIdentity(old: Confirmed | undefined, next: Confirmed): Confirmed {
-  const windows = new Map(next.windows);
-  for (const [name, window] of windows)
-    windows.set(name, { ...window, rows: share(old?.windows.get(name)?.rows, window.rows) });
-  return { ...next, windows, state: share(old?.state, next.state) };
 }

@@ -9,11 +9,14 @@ import {
   Sink,
   sleep,
 } from "../../src/core/index.ts";
+import { isPlainObject } from "../../src/encodings/index.ts";
 import type { ListOptions } from "../../src/index.ts";
 import { hashOfKey, type ProcedureOptions } from "../../src/service/index.ts";
-import { extend, scopeOf } from "../../src/serving/index.ts";
+import { extend } from "../../src/serving/index.ts";
 import type { Call, Confirmed } from "./copy.ts";
-import { clone, covers, decode, placeOf, putRow, type Row, share, type Window } from "./values.ts";
+import { covers, placeOf, putRow, type Row, windowOf } from "./rows.ts";
+import { share } from "./share.ts";
+import { clone, decode, isObject } from "./values.ts";
 
 /** What the predictions of one address are made with. */
 export interface Predictor {
@@ -21,9 +24,10 @@ export interface Predictor {
   readonly address: string;
   readonly methods: object;
   readonly context: object | undefined;
-  /** Calls whose prediction took too long. */
-  readonly tooSlow: Set<string>;
 }
+
+/** The bodies of the calls whose prediction took too long. */
+const tooSlow = /* @__PURE__ */ new WeakSet<Sink>();
 
 /** Milliseconds for a prediction that waits. Nothing newer shows meanwhile. */
 const patience = 100;
@@ -46,7 +50,7 @@ export function replay(predictor: Predictor, base: Confirmed, calls: readonly Ca
 }
 
 function replayAll(
-  { entity, address, methods, context, tooSlow }: Predictor,
+  { entity, address, methods, context }: Predictor,
   base: Confirmed,
   calls: readonly Call[],
 ): Eventually<Confirmed> {
@@ -59,25 +63,24 @@ function replayAll(
     throw new Error("the page does not have this");
   };
   const isHidden = (key: string | symbol) => typeof key === "string" && base.hidden.includes(hashOfKey(key));
+  /** A method may write a hidden key, but that does not show. */
   const guard = (state: unknown): unknown =>
-    base.hidden.length && Object(state) === state && Object.getPrototypeOf(state) === Object.prototype
-      ? new Proxy(state as object, { get: (target, key) => (isHidden(key) ? lack() : target[key as never]) })
+    base.hidden.length && isObject(state) && isPlainObject(state)
+      ? new Proxy(state, {
+          get: (target, key) => (isHidden(key) ? lack() : target[key as never]),
+          ownKeys: (target) => Object.keys(target).filter((key) => !isHidden(key)),
+        })
       : state;
 
   const collection = (name: string) => {
-    const window = (): Window => windows.get(name) ?? { rows: [], floor: null };
-    const put = (key: string, ...value: [unknown?]): void => {
-      if (!covers(window(), key)) return;
-      if (window() === base.windows.get(name)) windows.set(name, { ...window(), rows: [...window().rows] });
-      putRow(window().rows as Row[], key, ...value);
-    };
     const list = async ({ after, before, reverse, limit = Infinity }: ListOptions = {}): Promise<Row[]> => {
-      const { rows, floor } = window();
+      const window = windowOf(windows, name);
+      const { rows, floor } = window;
       const found = rows.slice(
         after === undefined ? 0 : placeOf(rows, `${after}\0`),
         before === undefined ? undefined : placeOf(rows, before),
       );
-      const isWhole = after === undefined ? floor === undefined : covers(window(), after);
+      const isWhole = after === undefined ? floor === undefined : covers(window, after);
       return isWhole || (reverse && found.length >= limit)
         ? clone((reverse ? found.reverse() : found).slice(0, limit))
         : lack();
@@ -85,11 +88,12 @@ function replayAll(
     return {
       list,
       async get(key: string): Promise<unknown> {
-        const row = covers(window(), key) ? window().rows[placeOf(window().rows, key)] : lack();
+        const window = windowOf(windows, name);
+        const row = covers(window, key) ? window.rows[placeOf(window.rows, key)] : lack();
         return row?.key === key ? clone(row.value) : undefined;
       },
-      set: (key: string, value: unknown) => put(key, clone(value)),
-      delete: (key: string) => put(key),
+      set: (key: string, value: unknown) => putRow(windows, base.windows, name, key, clone(value)),
+      delete: (key: string) => putRow(windows, base.windows, name, key),
     };
   };
   const nowhere = createDest(async () => ({ body: new Sink() }));
@@ -112,15 +116,15 @@ function replayAll(
       const { id, procedure, body } = calls[at] as Call;
       const method: ((input: unknown, ctx: Context) => unknown) & { options?: ProcedureOptions } =
         methods[procedure as never];
-      if (!method || tooSlow.has(id)) continue;
+      if (!method || tooSlow.has(body)) continue;
       const call = createMessage({ service: entity, procedure, address, id });
-      const ctx = extend(new Context({ call }), members, { state });
       // Guards are the home's business.
-      scopeOf(ctx).passed = method.options?.use ?? [];
+      const scope = { call, passed: method.options?.use };
+      const ctx = extend(new Context({ scope }), members, { state });
       const result = method.call(methods, decode(body), ctx);
       if (!isThenable(result)) continue;
       sleep(ctx, patience).then(
-        () => tooSlow.add(id) && ctx.cancel(),
+        () => tooSlow.add(body) && ctx.cancel(),
         () => {},
       );
       return ctx
@@ -129,12 +133,7 @@ function replayAll(
         .then(() => from(at + 1));
     }
     if (isSpoilt) lack();
-    let [result] = draft ?? [];
-    if (result && base.hidden.length && Object.getPrototypeOf(result) === Object.prototype)
-      result = Object.fromEntries(
-        Object.keys(result).flatMap((key) => (isHidden(key) ? [] : [[key, (result as object)[key as never]]])),
-      );
-    return { ...base, windows, state: draft ? share(base.state, result, clone) : base.state };
+    return { ...base, windows, state: draft ? share(base.state, draft[0], clone) : base.state };
   };
   return from(0);
 }

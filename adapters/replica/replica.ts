@@ -8,15 +8,12 @@ import { checkSize, type View, viewOf } from "./view.ts";
 /** Keeps each value for as long as anything else does. */
 function weakCache<T extends object>(): (key: string, make: () => T) => T {
   const refs = new Map<string, WeakRef<T>>();
-  let sweepAt = 64;
+  const collected = new FinalizationRegistry((key: string) => refs.get(key)?.deref() ?? refs.delete(key));
   return (key, make) => {
     const known = refs.get(key)?.deref();
     if (known) return known;
-    if (refs.size > sweepAt) {
-      for (const [each, ref] of refs) if (!ref.deref()) refs.delete(each);
-      sweepAt = refs.size * 2 + 64;
-    }
     const made = make();
+    collected.register(made, key);
     refs.set(key, new WeakRef(made));
     return made;
   };

@@ -105,10 +105,8 @@ export class Syncer implements Link {
     return new Caller({ service, dest, limits, encoding: superjsonEncoding, defaults: {} }, procedure, address);
   }
 
-  #find(isIt: (call: Call) => unknown, most: number = Infinity): Call[] {
-    const found: Call[] = [];
-    for (const call of this.copy.calls.values()) if (isIt(call) && found.push(call) >= most) break;
-    return found;
+  #find(isIt: (call: Call) => unknown): Call[] {
+    return [...this.copy.calls.values()].filter(isIt);
   }
 
   /** Removes the calls that are done with, and opens or closes the stream as is now needed. */
@@ -158,7 +156,7 @@ export class Syncer implements Link {
         : [name, last];
     });
     // The second too, which a tab that has lost the lead may have sent.
-    const doubts = this.#find((call) => !call.reply && !call.error, 2);
+    const doubts = this.#find((call) => !call.reply && !call.error).slice(0, 2);
     const calls = this.#find((call) => call.reply).map(({ id }) => id);
     const opening: Opening = {
       reader: (this.#reader ??= randomId()),
@@ -243,7 +241,7 @@ export class Syncer implements Link {
     // The page shows the call before any of this costs time.
     await undefined;
     for (;;) {
-      const [next] = this.#find((call) => !call.reply && !call.error, 1);
+      const [next] = this.#find((call) => !call.reply && !call.error);
       if (!next || parent.cancelled || (this.#isAsking && !next.triedAt)) break;
       const { id, triedAt } = next;
       const amend = (fields: Partial<Call>): Call => {
@@ -264,7 +262,6 @@ export class Syncer implements Link {
       });
       let reply: Sink | DispatchError;
       try {
-        ctx.throwIfCancelled();
         reply = (await ctx.race(caller.open(ctx, "unary", caller.decode(next.body), { id }))).body;
       } catch (thrown) {
         reply = caller.decodeError(thrown);

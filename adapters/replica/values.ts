@@ -1,19 +1,5 @@
 import { resolveLimits, type Sink } from "../../src/core/index.ts";
-import {
-  applyPatch,
-  diff,
-  type EncodingInfo,
-  isPlainObject,
-  itemsOf,
-  superjsonEncoding,
-  withItems,
-} from "../../src/encodings/index.ts";
-import { compareKeys, firstWhere } from "../../src/store/index.ts";
-
-export interface Row {
-  readonly key: string;
-  readonly value: unknown;
-}
+import { type EncodingInfo, isPlainObject, itemsOf, superjsonEncoding, withItems } from "../../src/encodings/index.ts";
 
 /** These values have passed the limits of their transport already, or will have to. */
 const info = (): EncodingInfo => ({
@@ -24,6 +10,11 @@ const info = (): EncodingInfo => ({
 
 export const encode = (value: unknown): Sink => superjsonEncoding.encode(value, info());
 export const decode = (body: Sink): unknown => superjsonEncoding.decode(body, info());
+
+export const isObject = (value: unknown): value is object => typeof value === "object" && value !== null;
+
+/** Dates are common, and the encoding is slow for so small a value. */
+export const isBareDate = (value: unknown): value is Date => value?.constructor === Date && !Object.keys(value).length;
 
 /** A deep copy. It throws for what the home could not store. */
 export function clone<T>(value: T): T {
@@ -36,7 +27,7 @@ export function clone<T>(value: T): T {
   }
   const items = itemsOf(value);
   if (items) return withItems(value as object, items.map(clone)) as T;
-  return (value?.constructor === Date && !Object.keys(value).length ? new Date(+value) : decode(encode(value))) as T;
+  return (isBareDate(value) ? new Date(+value) : decode(encode(value))) as T;
 }
 
 /** Patches go by position, so a `sort` in a render would spoil all that follows. With this it throws. */
@@ -47,33 +38,4 @@ export function freeze<T>(value: T): T {
     items.forEach(freeze);
   }
   return value;
-}
-
-/** A value equal to `next`, made of the objects of `old` wherever those are equal. `take` is given the rest. */
-export function share<T>(old: unknown, next: T, take = <Part>(part: Part): Part => part): T {
-  const patch = take(diff(old, next));
-  return freeze((patch ? applyPatch(old, patch) : old) as T);
-}
-
-/** Where a key is among sorted rows, or would go. */
-export function placeOf(rows: readonly Row[], key: string): number {
-  return firstWhere(rows.length, (at) => compareKeys((rows[at] as Row).key, key) >= 0);
-}
-
-/** The last rows of a collection. All from `floor` on are known, and with no floor the whole collection is. */
-export interface Window {
-  readonly rows: readonly Row[];
-  /** `null` stands above every key. */
-  readonly floor?: string | null | undefined;
-}
-
-export function covers({ floor }: Window, key: string): boolean {
-  return floor === undefined || (floor !== null && compareKeys(key, floor) >= 0);
-}
-
-/** Sets a row in place, or without a value deletes it. */
-export function putRow(rows: Row[], key: string, ...value: [unknown?]): void {
-  const at = placeOf(rows, key);
-  const old = rows[at]?.key === key ? rows[at] : undefined;
-  rows.splice(at, old ? 1 : 0, ...value.map((value) => share(old, { key, value })));
 }

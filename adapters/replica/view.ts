@@ -2,8 +2,9 @@ import { DispatchError } from "../../src/core/index.ts";
 import { facade, labelled } from "../../src/service/index.ts";
 import { misuse } from "../../src/setup/index.ts";
 import type { Mirror, Shown } from "./mirror.ts";
+import type { Row } from "./rows.ts";
+import { unlessSame } from "./share.ts";
 import type { Replica, ReplicaSnapshot } from "./types.ts";
-import type { Row } from "./values.ts";
 
 type Untyped = { shownType: { rows: Record<string, unknown> } };
 export type View = Replica<Untyped, unknown, string>;
@@ -91,10 +92,4 @@ export function viewOf(mirror: Mirror, sizes: Map<string, number>): View {
   );
   // While it is subscribed, the same address and windows must give this object again.
   return Object.assign(tell, { view }).view;
-}
-
-/** The old object, if it has the same members. */
-function unlessSame<T extends object>(old: T | undefined, next: T): T {
-  const [these, those] = [Object.values(old ?? {}), Object.values(next)];
-  return old && these.length === those.length && these.every((member, at) => member === those[at]) ? old : next;
 }

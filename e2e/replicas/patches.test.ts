@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { clone, decode, encode, freeze, share } from "../../adapters/replica/values.ts";
+import { share } from "../../adapters/replica/share.ts";
+import { clone, decode, encode, freeze } from "../../adapters/replica/values.ts";
 import { applyPatch, blobContents, diff, type Patch } from "../../src/encodings/index.ts";
 import { seeded } from "../../src/test-support.ts";
 import { Random } from "../harness/random.ts";
@@ -81,7 +82,9 @@ test.each(containers)("in %s, edits cost their own size, and other items keep th
     const patch = diff(old, next) as Patch;
     expect(encode(patch).data.length, label).toBeLessThan(30 + count * 220);
     const untouched = list(old.list as never).filter(({ id }: never) => !touched.has(id));
-    for (const result of [applyPatch(old, carried(patch)), share(old, next)] as (typeof old)[]) {
+    // A page does not read Blobs, so it knows only those that a prediction has passed on.
+    const predicted = { ...next, other: clone(old.other) };
+    for (const result of [applyPatch(old, carried(patch)), share(old, predicted)] as (typeof old)[]) {
       expect(result.other, label).toBe(old.other);
       const kept = new Set(list(result.list as never));
       expect(
@@ -91,6 +94,20 @@ test.each(containers)("in %s, edits cost their own size, and other items keep th
     }
   }),
 );
+
+test.each<[string, (items: unknown[]) => unknown[]]>([
+  ["an insertion at the front", (items) => [row(-1), ...items]],
+  ["a window that slides", (items) => [...items.slice(1), row(-1)]],
+  ["a reversal", (items) => [row(-1), ...items.toReversed()]],
+])("after %s, a page has one new item", (_, edit) => {
+  const old = freeze(range(100, (n) => ({ ...row(n), at: new Date(n), bytes: new Uint8Array([n]) })));
+  expect(share(old, edit(clone(old))).filter((item) => !old.includes(item as never))).toEqual([row(-1)]);
+});
+
+test("sharing keeps equal members of a Set apart", () => {
+  const old = freeze(new Set([row(1), row(2)]));
+  expect([...share(old, new Set([row(2), row(2), row(2)]))]).toEqual([row(2), row(2), row(2)]);
+});
 
 const rows = range(5000, row);
 const bits = range(5000, (n) => Number((n * n) % 7 < 2));

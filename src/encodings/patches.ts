@@ -159,7 +159,7 @@ function diffItems(a: unknown[], b: unknown[], areEntries: boolean, numberOf: Nu
 /** A new value that shares with `old` each part that the patch leaves alone. It throws if the patch does not fit. */
 export function applyPatch(old: unknown, patch: Patch): unknown {
   if (!Array.isArray(patch)) return patch.is;
-  const items = (isRun(old) ? old : itemsOf(old)) as unknown[];
+  const items = (typeof old === "string" || ArrayBuffer.isView(old) ? old : itemsOf(old)) as unknown[];
   const parts: unknown[][] = [];
   let done = 0;
   for (const [index, change, given] of patch) {
