@@ -35,7 +35,11 @@ export class Database {
 
   /** Runs a statement that gives no rows, and tells whether it wrote any. */
   change(query: string, ...bindings: unknown[]): boolean {
-    return this.#storage.sql.exec(query, ...bindings).rowsWritten !== 0;
+    const cursor = this.#storage.sql.exec(query, ...bindings);
+    if (cursor.rowsWritten !== undefined) return cursor.rowsWritten > 0;
+    // A wrapper around the storage may give only the rows.
+    cursor.toArray();
+    return this.run("SELECT changes() AS count")[0]?.count !== 0;
   }
 
   /** The time in the column `time` of a query's first row, or `Infinity`. */

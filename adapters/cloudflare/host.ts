@@ -12,7 +12,7 @@ export interface ObjectStorage {
     exec(
       query: string,
       ...bindings: unknown[]
-    ): { toArray(): Record<string, SqlValue>[]; readonly rowsWritten: number };
+    ): { toArray(): Record<string, SqlValue>[]; readonly rowsWritten?: number };
   };
   readonly kv: { list(options: { limit: number }): Iterable<unknown> };
   transactionSync<T>(work: () => T): T;

@@ -11,7 +11,7 @@ function meter({ id, storage }) {
     const cursor = exec(...args);
     const rows = cursor.toArray();
     counts.rows += cursor.rowsWritten;
-    return { toArray: () => rows, rowsWritten: cursor.rowsWritten };
+    return { toArray: () => rows };
   };
   storage.setAlarm = (time: number) => {
     counts.rows++;
