@@ -28,12 +28,11 @@ const quick = [
   "formats/{entities,replica,wire}",
   "http/{foreign-replies,headers,hono-middleware}",
   "otel/transports",
-  "replicas/{calls,reading,patches}",
-  "replicas/frameworks",
+  "replicas/{calls,frameworks,reading}",
   "sockets/{leaving,on-connect}",
 ];
 /** These only compute, so a busy machine cannot change their results. */
-const clockless = ["package/package", "release/{api-breaks,history}", "simulation/*"];
+const clockless = ["package/package", "release/{api-breaks,history}", "replicas/patches", "simulation/*"];
 /** These mostly wait, for a platform's own timers or a slow link, so they all wait at once. One file in each entry. */
 const waiting = [
   "cloudflare/production",

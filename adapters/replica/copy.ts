@@ -3,7 +3,7 @@ import { applyPatch } from "../../src/encodings/index.ts";
 import type { Update } from "../../src/service/index.ts";
 import { putRow, type Window, type Windows, windowOf } from "./rows.ts";
 import { share } from "./share.ts";
-import { decode, freeze } from "./values.ts";
+import { freeze, tryDecode } from "./values.ts";
 
 /** The rows that are wanted of each collection. */
 export type Sizes = ReadonlyMap<string, number>;
@@ -62,10 +62,13 @@ export class Copy {
   sizes: Sizes = new Map();
 
   /** It throws if an update does not fit what is confirmed. */
-  apply({ forgets, sizes, updates, call, removes = [], status, error }: Change): void {
-    if (forgets) [this.confirmed, this.present] = [undefined, []];
-    this.sizes = sizes ?? this.sizes;
-    for (const update of updates ?? []) {
+  apply({ forgets, sizes = this.sizes, updates = [], call, removes = [], status, error }: Change): void {
+    if (forgets) {
+      this.confirmed = undefined;
+      this.present = [];
+    }
+    this.sizes = sizes;
+    for (const update of updates) {
       if (update.present) this.#setPresent(update);
       else this.confirmed = advance(this.confirmed, update);
       for (const id of update.calls ?? []) {
@@ -73,22 +76,22 @@ export class Copy {
         if (included) this.calls.set(id, { ...included, isIncluded: true });
       }
     }
-    if (this.confirmed && updates?.some(({ at }) => at)) this.confirmed = trim(this.confirmed, this.sizes);
+    if (this.confirmed && updates.some(({ at }) => at)) this.confirmed = trim(this.confirmed, sizes);
     if (call) this.calls.set(call.id, call);
     for (const id of removes) this.calls.delete(id);
-    if (status) [this.status, this.error] = [status, error];
+    if (status) {
+      this.status = status;
+      this.error = error;
+    }
     if (status === "offline") this.present = [];
   }
 
   #setPresent({ present = [], isEveryone }: Update): void {
     const pages = new Map(isEveryone ? [] : this.present.map((page) => [page.id, page]));
     for (const [id, text] of present) {
-      try {
-        if (text) pages.set(id, { id, value: decode(new Sink(text)) });
-        else pages.delete(id);
-      } catch {
-        // Another page wrote it, perhaps with a type that this one has not registered.
-      }
+      const value = text && tryDecode(new Sink(text));
+      if (value === undefined) pages.delete(id);
+      else pages.set(id, { id, value });
     }
     this.present = share(this.present, [...pages.values()]);
   }

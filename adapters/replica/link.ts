@@ -1,4 +1,4 @@
-import type { Context, Dest, DispatchError } from "../../src/core/index.ts";
+import type { Context, Dest } from "../../src/core/index.ts";
 import type { Page } from "../../src/service/index.ts";
 import type { Call, Change, Copy, Sizes } from "./copy.ts";
 
@@ -13,8 +13,8 @@ export interface Interest {
 export interface Target {
   readonly entity: string;
   readonly address: string;
-  /** If the user's function has thrown, this Dest is down and has the `failure`. */
-  destOf(): Dest & { readonly failure?: DispatchError };
+  /** If the user's function has thrown, this Dest answers with an outage that says why. */
+  destOf(): Dest;
   /** Cancelled when the replicas are closed. */
   readonly ctx: Context;
   /** Runs after each change of the link's copy. */

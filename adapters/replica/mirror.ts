@@ -1,20 +1,25 @@
 import { randomId } from "../../src/bytes/index.ts";
 import { andThen, checkBodySize, DispatchError, isThenable, resolveLimits, type Sink } from "../../src/core/index.ts";
 import type { Page } from "../../src/service/index.ts";
+import { misuse } from "../../src/setup/index.ts";
 import { activeMirrors } from "./active.ts";
 import type { Call, Change, Confirmed, Copy, Sizes } from "./copy.ts";
-import type { Link, Target } from "./link.ts";
+import type { Link, ReplicaStorage, Target } from "./link.ts";
 import { type Predictor, replay } from "./predict.ts";
 import { share, unlessSame } from "./share.ts";
 import { Syncer } from "./syncer.ts";
-import type { PendingCall, RefusedCall, ReplicaOptions } from "./types.ts";
-import { decode, encode } from "./values.ts";
+import type { PendingCall, RefusedCall } from "./types.ts";
+import { decode, encode, tryDecode } from "./values.ts";
 
 /** What an address shows, before it is cut to each replica's windows. */
 export interface Shown extends Pick<Copy, "status" | "error" | "present"> {
   readonly predicted: Confirmed | undefined;
   readonly pending: readonly PendingCall[];
   readonly refused: readonly RefusedCall[];
+}
+
+interface Settings extends Predictor, Omit<Target, "onChange"> {
+  readonly maxPending: number;
 }
 
 let lastTime = 0;
@@ -27,13 +32,11 @@ function newCallId(): string {
 
 /** One address in this page: the link's copy, with this page's predictions on it. */
 export class Mirror {
-  readonly target: Target;
+  readonly target: Settings & Target;
   readonly link: Link;
   /** The subscribed replicas: each one's windows, and how to tell it of a change. */
   readonly views: Map<() => void, Sizes> = new Map();
   shown: Shown = { status: "loading", error: undefined, present: [], predicted: undefined, pending: [], refused: [] };
-  readonly #predictor: Predictor;
-  readonly #maxPending: number;
   readonly #answers = new Map<string, (answer: Sink | DispatchError) => void>();
   readonly #entries = new WeakMap<object, PendingCall>();
   #page: [id: string, secret: string] | undefined;
@@ -44,14 +47,9 @@ export class Mirror {
   #isBusy = false;
   #isStale = false;
 
-  constructor(
-    given: Omit<Target, "onChange">,
-    { predict = {}, context, storage, maxPending = 10_000 }: ReplicaOptions<{ methods: object }>,
-  ) {
-    this.target = { ...given, onChange: (change) => this.#onChange(change) };
+  constructor(settings: Settings, storage: ReplicaStorage | undefined) {
+    this.target = { ...settings, onChange: (change) => this.#onChange(change) };
     this.link = storage?.link(this.target) ?? new Syncer(this.target);
-    this.#predictor = { ...given, methods: predict, context };
-    this.#maxPending = maxPending;
   }
 
   /** Made on demand, since Workers gives no random numbers to a module that a server renders. */
@@ -61,12 +59,12 @@ export class Mirror {
 
   call(procedure: string, input: unknown): Promise<unknown> {
     try {
-      const { ctx, destOf } = this.target;
+      const { ctx, destOf, predict, maxPending } = this.target;
       ctx.throwIfCancelled();
-      if (this.link.copy.calls.size >= this.#maxPending)
+      if (this.link.copy.calls.size >= maxPending)
         throw new DispatchError(
           "resource-exhausted",
-          `the number of pending and refused calls exceeds the limit of ${this.#maxPending} (maxPending)`,
+          `the number of calls exceeds the limit of ${maxPending} (maxPending)`,
         );
       const body = checkBodySize(encode(input), resolveLimits(undefined, destOf().limits));
       const id = newCallId();
@@ -75,7 +73,7 @@ export class Mirror {
       );
       // Its refusal shows in the snapshot, so the caller need not wait for it.
       result.catch(() => {});
-      this.link.add({ id, procedure, body, isPredicted: Object.hasOwn(this.#predictor.methods, procedure) });
+      this.link.add({ id, procedure, body, isPredicted: Object.hasOwn(predict, procedure) });
       return result;
     } catch (error) {
       return Promise.reject(error);
@@ -84,13 +82,13 @@ export class Mirror {
 
   setPresence(value: unknown): void {
     const { data, files } = encode(value);
-    if (files) throw new DispatchError("invalid-argument", "a presence cannot hold bytes or files");
+    if (files) throw misuse("a presence cannot hold bytes or files");
     this.#pages = value === undefined ? [] : [[...this.page, data as string]];
-    this.askForViews();
+    this.want();
   }
 
   /** To be called when `views` has changed. */
-  askForViews(): void {
+  want(): void {
     const sizes = new Map<string, number>();
     for (const each of this.views.values())
       for (const [name, size] of each) sizes.set(name, Math.max(size, sizes.get(name) ?? 0));
@@ -101,7 +99,6 @@ export class Mirror {
   /** The replicas were closed. */
   end(error: DispatchError): void {
     for (const settle of this.#answers.values()) settle(error);
-    this.#answers.clear();
     this.link.copy.apply({ forgets: true, removes: [...this.link.copy.calls.keys()], status: "offline", error });
     this.#onChange({});
   }
@@ -128,14 +125,16 @@ export class Mirror {
       this.#isStale = false;
       this.#isBusy = true;
       const passing = this.#pass();
-      if (isThenable(passing)) return void passing.then(() => this.#show());
+      if (isThenable(passing)) void passing.then(() => this.#show());
     }
   }
 
   #pass(): void | Promise<void> {
     const { confirmed, calls, status, error, present } = this.link.copy;
     const old = this.shown;
-    const [active, pending, refused]: [Call[], PendingCall[], RefusedCall[]] = [[], [], []];
+    const active: Call[] = [];
+    const pending: PendingCall[] = [];
+    const refused: RefusedCall[] = [];
     for (const call of calls.values()) {
       if (call.isPredicted && !call.isIncluded && !call.error) active.push(call);
       if (call.error) refused.push(this.#entryOf(call, call.error) as RefusedCall);
@@ -148,11 +147,12 @@ export class Mirror {
     }
     const goesOn = confirmed === this.#base && this.#replayed.every(({ body }, at) => body === active[at]?.body);
     const base = goesOn ? old.predicted : confirmed;
-    const replayed = base && replay(this.#predictor, base, goesOn ? active.slice(this.#replayed.length) : active);
+    const replayed = base && replay(this.target, base, goesOn ? active.slice(this.#replayed.length) : active);
     return andThen(replayed, (result) => {
       // A prediction that is replayed or confirmed makes new objects, where the page has equal ones already.
       const predicted = goesOn ? result : share(old.predicted, result);
-      [this.#base, this.#replayed] = [confirmed, active];
+      this.#base = confirmed;
+      this.#replayed = active;
       this.shown = {
         status,
         error,
@@ -161,24 +161,14 @@ export class Mirror {
         pending: unlessSame(old.pending, pending),
         refused: unlessSame(old.refused, refused),
       };
-      for (const tell of [...this.views.keys()]) tell();
+      for (const tell of this.views.keys()) tell();
       this.#isBusy = false;
     });
   }
 
   #entryOf({ id, procedure, body, error }: Call, key: object): PendingCall {
-    let entry = this.#entries.get(key);
-    if (entry?.id !== id)
-      this.#entries.set(key, (entry = { id, procedure, input: inputOf(body), ...(error && { error }) }));
-    return entry as PendingCall;
-  }
-}
-
-/** A call of an earlier version of the app may hold a type that this one lacks. */
-function inputOf(body: Call["body"]): unknown {
-  try {
-    return decode(body);
-  } catch {
-    return undefined;
+    if (this.#entries.get(key)?.id !== id)
+      this.#entries.set(key, { id, procedure, input: tryDecode(body), ...(error && { error }) });
+    return this.#entries.get(key) as PendingCall;
   }
 }

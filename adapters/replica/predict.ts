@@ -1,28 +1,29 @@
 // A prediction runs the entity's own method on a copy. One that throws, or needs what the page lacks, shows nothing.
 import {
   andThen,
+  type CallDetails,
   Context,
   createDest,
-  createMessage,
   type Eventually,
+  HeaderMap,
   isThenable,
   Sink,
   sleep,
 } from "../../src/core/index.ts";
-import { isPlainObject } from "../../src/encodings/index.ts";
+import { isObject, isPlainObject } from "../../src/encodings/index.ts";
 import type { ListOptions } from "../../src/index.ts";
 import { hashOfKey, type ProcedureOptions } from "../../src/service/index.ts";
 import { extend } from "../../src/serving/index.ts";
 import type { Call, Confirmed } from "./copy.ts";
 import { covers, placeOf, putRow, type Row, windowOf } from "./rows.ts";
 import { share } from "./share.ts";
-import { clone, decode, isObject } from "./values.ts";
+import { clone, decode } from "./values.ts";
 
 /** What the predictions of one address are made with. */
 export interface Predictor {
   readonly entity: string;
   readonly address: string;
-  readonly methods: object;
+  readonly predict: object;
   readonly context: object | undefined;
 }
 
@@ -50,7 +51,7 @@ export function replay(predictor: Predictor, base: Confirmed, calls: readonly Ca
 }
 
 function replayAll(
-  { entity, address, methods, context }: Predictor,
+  { entity, address, predict, context }: Predictor,
   base: Confirmed,
   calls: readonly Call[],
 ): Eventually<Confirmed> {
@@ -60,7 +61,7 @@ function replayAll(
   let isSpoilt = false;
   const lack = (): never => {
     isSpoilt = true;
-    throw new Error("the page does not have this");
+    throw new Error("not in the replica");
   };
   const isHidden = (key: string | symbol) => typeof key === "string" && base.hidden.includes(hashOfKey(key));
   /** A method may write a hidden key, but that does not show. */
@@ -72,7 +73,7 @@ function replayAll(
         })
       : state;
 
-  const collection = (name: string) => {
+  const collection = (_: object, name: string) => {
     const list = async ({ after, before, reverse, limit = Infinity }: ListOptions = {}): Promise<Row[]> => {
       const window = windowOf(windows, name);
       const { rows, floor } = window;
@@ -100,14 +101,14 @@ function replayAll(
   const members = {
     ...context,
     address,
-    collections: new Proxy({}, { get: (_, name: string) => collection(name) }),
+    collections: new Proxy({}, { get: collection }),
     outbox: { ...nowhere, after: () => nowhere, cancel() {} },
     // A page cannot make the new state.
     deleteState: lack,
   };
   const state = {
     get: () => (draft ??= [guard(clone(base.state))])[0],
-    set: (value: unknown) => void (draft = [guard(value)]),
+    set: (value: unknown) => (draft = [guard(value)]),
     enumerable: true,
   };
 
@@ -115,13 +116,22 @@ function replayAll(
     for (let at = start; at < calls.length && !isSpoilt; at++) {
       const { id, procedure, body } = calls[at] as Call;
       const method: ((input: unknown, ctx: Context) => unknown) & { options?: ProcedureOptions } =
-        methods[procedure as never];
+        predict[procedure as never];
       if (!method || tooSlow.has(body)) continue;
-      const call = createMessage({ service: entity, procedure, address, id });
+      const call: CallDetails = {
+        caller: "client",
+        service: entity,
+        procedure,
+        encoding: "superjson",
+        transport: "local",
+        headers: new HeaderMap(),
+        address,
+        id,
+      };
       // Guards are the home's business.
       const scope = { call, passed: method.options?.use };
       const ctx = extend(new Context({ scope }), members, { state });
-      const result = method.call(methods, decode(body), ctx);
+      const result = method.call(predict, decode(body), ctx);
       if (!isThenable(result)) continue;
       sleep(ctx, patience).then(
         () => tooSlow.add(body) && ctx.cancel(),

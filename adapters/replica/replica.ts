@@ -1,5 +1,5 @@
-import { Context, createDest, type Dest, DispatchError, notDelivered, toDispatchError } from "../../src/core/index.ts";
-import { checkDest, checkOptions, misuse } from "../../src/setup/index.ts";
+import { Context, createDest, type Dest, DispatchError, markOutage, messageOf, quote } from "../../src/core/index.ts";
+import { checkDest, misuse } from "../../src/setup/index.ts";
 import { activeMirrors } from "./active.ts";
 import { Mirror } from "./mirror.ts";
 import type { ReplicaDest, ReplicaOptions, Replicas } from "./types.ts";
@@ -25,11 +25,13 @@ export function replica<E, Presence = unknown>(
   dest: ReplicaDest,
   options: ReplicaOptions<E> = {},
 ): Replicas<E, Presence> {
+  const { predict = {}, context, storage, maxPending = 10_000, ...unknown } = options;
   if (typeof entity !== "string") throw misuse("a replica needs the name of its entity");
   if (typeof dest !== "function") checkDest("a replica", dest);
-  checkOptions("a replica", options, ["predict", "context", "storage", "maxPending"]);
+  for (const key in unknown) throw misuse(`a replica has no option ${quote(key)}`);
   const ctx = new Context();
-  const [mirrors, views] = [weakCache<Mirror>(), weakCache<View>()];
+  const mirrors = weakCache<Mirror>();
+  const views = weakCache<View>();
   const mirrorOf = (address: string): Mirror =>
     mirrors(address, () => {
       let made: Dest | undefined;
@@ -39,26 +41,27 @@ export function replica<E, Presence = unknown>(
           const found = made ?? (typeof dest === "function" ? dest(address) : dest);
           checkDest("a replica", found);
           return (made = found);
-        } catch (thrown) {
-          const failure = toDispatchError(thrown);
-          return { ...createDest(() => Promise.reject(notDelivered(failure.message))), failure };
+        } catch (cause) {
+          // As an outage, so that the calls wait.
+          return createDest(() =>
+            Promise.reject(markOutage(new DispatchError("failed-precondition", messageOf(cause), { cause }))),
+          );
         }
       };
-      return new Mirror({ entity, address, ctx, destOf }, options as never);
+      return new Mirror({ entity, address, ctx, destOf, predict, context, maxPending }, storage);
     });
   ctx.onCancel((error) => {
     for (const mirror of activeMirrors) if (mirror.target.ctx === ctx) mirror.end(error);
   });
-  options.storage?.attach(entity, ctx, (address) => mirrorOf(address).link);
+  storage?.attach(entity, ctx, (address) => mirrorOf(address).link);
 
   const at = (address: string, windows: Record<string, { last: number } | undefined> = {}) => {
-    if (typeof address !== "string" || !address) throw misuse('a replica needs an address, as in rooms("7")');
+    if (typeof address !== "string" || !address) throw misuse("a replica needs an address");
     const sizes = Object.entries(windows).flatMap(([name, window]) =>
       window === undefined ? [] : [[name, checkSize(window.last)] as const],
     );
     return views(JSON.stringify([address, sizes]), () => viewOf(mirrorOf(address), new Map(sizes)));
   };
-  return Object.assign(at, {
-    close: () => ctx.cancel(new DispatchError("cancelled", "the replicas were closed")),
-  }) as never;
+  at.close = () => ctx.cancel(new DispatchError("cancelled", "the replica was closed"));
+  return at as never;
 }

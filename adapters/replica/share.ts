@@ -1,7 +1,7 @@
 // Frameworks skip what has kept its identity, and a prediction or a snapshot makes new objects for parts that are unchanged.
-import { itemsOf, withItems } from "../../src/encodings/index.ts";
+import { isObject, itemsOf, withItems } from "../../src/encodings/index.ts";
 import { hashOfKey } from "../../src/service/index.ts";
-import { encode, freeze, isBareDate, isObject } from "./values.ts";
+import { encode, freeze, isBareDate } from "./values.ts";
 
 type Entry = [key: unknown, value: unknown];
 type Take = (part: unknown) => unknown;

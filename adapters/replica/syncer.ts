@@ -29,7 +29,8 @@ import type { Interest, Link, Target } from "./link.ts";
 /** For the method. A call waits longer, and takes silence for an outage. */
 const timeout = 30_000;
 /** Without an answer to an opening for so long, a replica counts as offline, and then tries anew. */
-const [slowOpening, lostOpening] = [3000, 15_000];
+const slowOpening = 3000;
+const lostOpening = 15_000;
 /** A call that changed nothing gets no update. So long after its reply, a new opening settles it. */
 const confirmationWait = 1000;
 const presencePause = 50;
@@ -49,7 +50,7 @@ const delayAfter = (error: DispatchError, times: number): number =>
 export class Syncer implements Link {
   readonly copy: Copy = new Copy();
   /** A storage writes a call here before it first leaves, and before its refusal shows. It never rejects. */
-  keep: ((call: Call) => Promise<void>) | undefined;
+  keep: (call: Call) => Promise<void> | void = () => {};
   readonly #target: Target;
   #reader: string | undefined;
   #interest: Interest = { sizes: undefined, pages: [] };
@@ -66,7 +67,6 @@ export class Syncer implements Link {
   #resting: Context | undefined;
   #toldPages: Interest["pages"] | undefined;
   #isTelling = false;
-  #destFailure: DispatchError | undefined;
 
   constructor(target: Target) {
     this.#target = target;
@@ -100,9 +100,8 @@ export class Syncer implements Link {
   #caller(procedure: string): Caller {
     const { entity: service, destOf, address } = this.#target;
     const dest = destOf();
-    this.#destFailure = dest.failure;
     const limits = resolveLimits(undefined, dest.limits);
-    return new Caller({ service, dest, limits, encoding: superjsonEncoding, defaults: {} }, procedure, address);
+    return new Caller({ service, dest, encoding: superjsonEncoding, limits, defaults: {} }, procedure, address);
   }
 
   #find(isIt: (call: Call) => unknown): Call[] {
@@ -130,11 +129,11 @@ export class Syncer implements Link {
   }
 
   #lacksRows(): boolean {
-    const sizes = this.#interest.sizes ?? this.copy.sizes;
+    const { sizes = this.copy.sizes } = this.#interest;
     return [...sizes].some(([name, size]) => {
       const window = this.copy.confirmed?.windows.get(name);
       return (
-        !window || (window.floor !== undefined && window.rows.length < size) || size > (this.copy.sizes.get(name) ?? -1)
+        !window || (window.floor !== undefined && window.rows.length < size) || size > (this.copy.sizes.get(name) ?? 0)
       );
     });
   }
@@ -176,7 +175,10 @@ export class Syncer implements Link {
         if (this.copy.status !== "offline") this.#change({ status: "offline" });
         return sleep(asking, lostOpening);
       })
-      .then(() => ctx.cancel(), ignore);
+      .then(
+        () => ctx.cancel(),
+        () => {},
+      );
     try {
       const { items = [] } = await ctx.race(caller.open(ctx, "stream", opening, {}));
       for await (const { body } of items) {
@@ -184,7 +186,7 @@ export class Syncer implements Link {
         if (!isCurrent()) continue;
         if (update.keepIds) {
           // The home may have forgotten that it applied these, and its answer to them will say so.
-          for (const { id, triedAt = Infinity } of doubts) if (Date.now() - triedAt > update.keepIds) calls.push(id);
+          for (const { id, triedAt } of doubts) if (triedAt && Date.now() - triedAt > update.keepIds) calls.push(id);
           asking.cancel();
           this.#retiring?.cancel();
           this.#isAsking = false;
@@ -204,18 +206,20 @@ export class Syncer implements Link {
         }
         if (updates) this.#resting?.cancel();
         else if (this.#toldPages && !update.rows && !update.calls?.some((id) => this.copy.calls.has(id))) continue;
-        [updates, failures, this.#isOpen] = [undefined, 0, true];
+        updates = undefined;
+        failures = 0;
+        this.#isOpen = true;
         this.#review();
       }
     } catch (thrown) {
       if (!isCurrent()) return;
       const error = caller.decodeError(thrown);
       const outage = outageOf(error);
-      const isPassing = isInDoubt(error) || outage === "down" || outage === "busy";
+      const isPassing = isInDoubt(error) || (outage && outage !== "barred");
       this.#isRefused = outage ? isShut(error) : !isPassing && !/^(unknown|internal)$/.test(error.code);
       this.#change({
         status: "offline",
-        error: isPassing ? this.#destFailure : error,
+        error: isPassing ? undefined : error,
         forgets: !outage && error.code === "permission-denied",
       });
       this.#retiring?.cancel();
@@ -225,11 +229,13 @@ export class Syncer implements Link {
     }
     if (!isCurrent()) return;
     ctx.cancel();
-    const pause = new Context({ parent: this.#target.ctx });
-    this.#reading = pause;
+    const pause = (this.#reading = new Context({ parent: this.#target.ctx }));
     this.#isOpen = this.#isAsking = false;
     this.#review();
-    sleep(pause, wait).then(() => this.#read(failures + 1), ignore);
+    sleep(pause, wait).then(
+      () => this.#read(failures + 1),
+      () => {},
+    );
   }
 
   /** Sends the calls in order. A refusal ends one, and an outage none. */
@@ -237,7 +243,8 @@ export class Syncer implements Link {
     if (this.#isSending) return;
     this.#isSending = true;
     const { ctx: parent } = this.#target;
-    let [outages, failures] = [0, 0];
+    let outages = 0;
+    let failures = 0;
     // The page shows the call before any of this costs time.
     await undefined;
     for (;;) {
@@ -249,10 +256,7 @@ export class Syncer implements Link {
         if (!parent.cancelled) this.#change({ call });
         return call;
       };
-      if (!triedAt) {
-        const call = amend({ triedAt: Date.now() });
-        if (this.keep) await this.keep(call);
-      }
+      if (!triedAt) await this.keep(amend({ triedAt: Date.now() }));
       const caller = this.#caller(next.procedure);
       const age = triedAt ? Math.max(1, Date.now() - triedAt) : 0;
       const ctx = new Context({
@@ -272,20 +276,20 @@ export class Syncer implements Link {
           if (!triedAt && (!mayHaveRun(reply) || globalThis.navigator?.onLine === false)) amend({ triedAt: undefined });
           if (isShut(reply)) break;
           this.#resting = new Context({ parent });
-          await sleep(this.#resting, delayAfter(reply, outages++)).catch(ignore);
+          await sleep(this.#resting, delayAfter(reply, outages++)).catch(() => {});
           continue;
         }
         if (reply.reason !== "reply-dropped") {
           // The home keeps no refusal, so the next leader would send the call again.
-          if (this.keep) await this.keep({ ...next, error: reply });
+          await this.keep({ ...next, error: reply });
           amend({ error: reply });
-          [outages, failures] = [0, 0];
+          outages = failures = 0;
           continue;
         }
       } finally {
         ctx.close();
       }
-      [outages, failures] = [0, 0];
+      outages = failures = 0;
       amend({ reply });
       if (!this.#isOpen && !this.#isAsking && this.copy.status === "offline") {
         // The way is open again, or this call has let the user in.
@@ -302,11 +306,14 @@ export class Syncer implements Link {
   #awaitConfirmation(id: string): void {
     const reading = this.#reading;
     if (!reading || !this.copy.calls.has(id)) return;
-    sleep(reading, confirmationWait).then(() => {
-      if (!this.copy.calls.has(id)) return;
-      if (this.#isOpen) void this.#read();
-      else this.#awaitConfirmation(id);
-    }, ignore);
+    sleep(reading, confirmationWait).then(
+      () => {
+        if (!this.copy.calls.has(id)) return;
+        if (this.#isOpen) void this.#read();
+        else this.#awaitConfirmation(id);
+      },
+      () => {},
+    );
   }
 
   /** Sends the newest presence, and no more often than the pause allows. */
@@ -328,10 +335,8 @@ export class Syncer implements Link {
         return 1000;
       },
     );
-    await sleep(ctx, pause).catch(ignore);
+    await sleep(ctx, pause).catch(() => {});
     this.#isTelling = false;
     void this.#tell();
   }
 }
-
-function ignore(): void {}

@@ -2,16 +2,23 @@ import { resolveLimits, type Sink } from "../../src/core/index.ts";
 import { type EncodingInfo, isPlainObject, itemsOf, superjsonEncoding, withItems } from "../../src/encodings/index.ts";
 
 /** These values have passed the limits of their transport already, or will have to. */
-const info = (): EncodingInfo => ({
+const info: EncodingInfo = {
   procedure: "replica",
   part: "input",
-  limits: resolveLimits({ maxMessageBytes: Infinity, maxDepth: 1000 }),
-});
+  limits: /* @__PURE__ */ resolveLimits({ maxMessageBytes: Infinity, maxDepth: 1000 }),
+};
 
-export const encode = (value: unknown): Sink => superjsonEncoding.encode(value, info());
-export const decode = (body: Sink): unknown => superjsonEncoding.decode(body, info());
+export const encode = (value: unknown): Sink => superjsonEncoding.encode(value, info);
+export const decode = (body: Sink): unknown => superjsonEncoding.decode(body, info);
 
-export const isObject = (value: unknown): value is object => typeof value === "object" && value !== null;
+/** For what another page or an earlier version of the app wrote, perhaps with a type that this one lacks. */
+export function tryDecode(body: Sink): unknown {
+  try {
+    return decode(body);
+  } catch {
+    return undefined;
+  }
+}
 
 /** Dates are common, and the encoding is slow for so small a value. */
 export const isBareDate = (value: unknown): value is Date => value?.constructor === Date && !Object.keys(value).length;

@@ -11,13 +11,18 @@ const budgets = [
   ["fetch-worker", 28_400, `${calling} compression dispatcher http serving superjson`],
   ["tabs", 61_000, `${calling} channel dispatcher entity feeds indexeddb outbox queue serving store superjson tabs`],
   ["socket-client", 25_100, `${calling} channel superjson tabs websocket`],
-  ["replica", 32_200, `${calling} channel queue replica serving store superjson tabs websocket`],
+  ["replica", 31_100, `${calling} channel queue replica serving store superjson tabs websocket`],
 ] as const;
 
 test.each(budgets)("the %s bundle stays within %i bytes, and holds only what it uses", async (name, budget, parts) => {
   const { bytes, modules } = await measureBundle(name);
   expect([...new Set(modules.map(({ path }) => partOf(path)))].sort()).toEqual([...parts.split(" "), "program"].sort());
   expect(bytes).toBeLessThanOrEqual(budget);
+});
+
+test("replicas add at most 6,000 bytes to a WebSocket client", async () => {
+  const [bare, whole] = await Promise.all([measureBundle("socket-client"), measureBundle("replica")]);
+  expect(whole.bytes - bare.bytes).toBeLessThanOrEqual(6000);
 });
 
 test("a Durable Object needs no Hono", async () => {

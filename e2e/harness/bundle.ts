@@ -17,7 +17,8 @@ export async function bundleChunk(file: string, { minify = false } = {}) {
     external: /^cloudflare:/,
     transform: { target: "es2023" },
   });
-  const { output } = await build.generate({ format: "esm", minify, codeSplitting: false });
+  // A minified application keeps no comments, those for bundlers included.
+  const { output } = await build.generate({ format: "esm", minify, comments: !minify, codeSplitting: false });
   await build.close();
   return output[0];
 }

@@ -13,7 +13,7 @@ type Edit = [index: number, patch: Patch] | [index: number, removed: number, add
 /** The bytes of Blobs, for whoever has had the time to read them. Others are equal only to themselves. */
 export const blobContents: WeakMap<object, Uint8Array> = /* @__PURE__ */ new WeakMap();
 
-const isObject = (value: unknown): value is object => typeof value === "object" && value !== null;
+export const isObject = (value: unknown): value is object => typeof value === "object" && value !== null;
 
 /** A text or a bare typed array. */
 const isRun = (value: unknown): value is Uint8Array =>
@@ -159,7 +159,7 @@ function diffItems(a: unknown[], b: unknown[], areEntries: boolean, numberOf: Nu
 /** A new value that shares with `old` each part that the patch leaves alone. It throws if the patch does not fit. */
 export function applyPatch(old: unknown, patch: Patch): unknown {
   if (!Array.isArray(patch)) return patch.is;
-  const items = (typeof old === "string" || ArrayBuffer.isView(old) ? old : itemsOf(old)) as unknown[];
+  const items = (itemsOf(old) ?? old) as unknown[];
   const parts: unknown[][] = [];
   let done = 0;
   for (const [index, change, given] of patch) {
@@ -168,8 +168,7 @@ export function applyPatch(old: unknown, patch: Patch): unknown {
         ? [index + 1, [applyPatch(items[index], change as Patch)]]
         : [index + (change as number), given];
     const isAlike = Object.getPrototypeOf(added) === Object.getPrototypeOf(items);
-    if (!(isAlike && index >= done && end >= index && end <= items.length))
-      throw new RangeError("the patch does not fit");
+    if (!(isAlike && index >= done && end >= index && end <= items.length)) throw new Error("the patch does not fit");
     parts.push(items.slice(done, index), added as unknown[]);
     done = end;
   }

@@ -25,7 +25,7 @@ export function mayHaveRun(error: DispatchError): boolean {
   if (status) return status >= 500 && status !== 511;
   const waitedFor = error.code === "deadline-exceeded" && error.cause instanceof DispatchError ? error.cause : error;
   if (waitedFor.reason === "not-delivered" || error.reason === "handler-threw" || wasStoppedAhead(error)) return false;
-  return ["unavailable", "deadline-exceeded", "cancelled", "unknown", "internal"].includes(error.code);
+  return /^(unavailable|deadline-exceeded|cancelled|unknown|internal)$/.test(error.code);
 }
 
 /** Whether the message itself could be the cause of an outage that has lasted this many milliseconds. */

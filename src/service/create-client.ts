@@ -18,12 +18,15 @@ async function upload(caller: Caller, input: unknown, options: CallOptions | und
   );
 }
 
+export const isError = (error: unknown, name: string): boolean =>
+  error instanceof DispatchError && error.reason === name;
+
 export function method(caller: Caller): unknown {
   const call = (input: unknown, options?: CallOptions) =>
     isAsyncIterable(input) ? upload(caller, input, options) : caller.call("unary", input, options);
   call.send = (input: unknown, options?: CallOptions) => caller.call("oneway", input, options);
   call.stream = (input: unknown, options?: StreamOptions) => readStream(caller, input, options);
-  call.isError = (error: unknown, name: string) => error instanceof DispatchError && error.reason === name;
+  call.isError = isError;
   return call;
 }
 

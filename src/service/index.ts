@@ -14,7 +14,7 @@ export type {
   StreamOptions,
 } from "./client-types.ts";
 export { type Clients, clients } from "./clients.ts";
-export { method } from "./create-client.ts";
+export { isError, method } from "./create-client.ts";
 export { fail } from "./declared-errors.ts";
 export { addressable, facade, labelled } from "./facade.ts";
 export type { GivenBy, Guard } from "./guard-types.ts";

@@ -1,7 +1,7 @@
 import type { RowRange } from "./store.ts";
 
 /** In UTF-16, the halves of a high code point sort below U+E000. This moves them above U+FFFF. */
-const rank = (unit: number): number => (unit < 0xd800 ? unit : unit < 0xe000 ? unit + 0x2000 : unit - 0x800);
+const rank = (unit: number): number => (unit >> 11 === 0x1b ? unit << 1 : unit);
 
 /** Orders text by code point, as UTF-8 does and `<` does not. */
 export function compareKeys(a: string, b: string): number {
