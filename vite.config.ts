@@ -32,7 +32,7 @@ const quick = [
   "sockets/{leaving,on-connect}",
 ];
 /** These only compute, so a busy machine cannot change their results. */
-const clockless = ["package/package", "release/{api-breaks,history}", "replicas/patches", "simulation/*"];
+const clockless = ["package/package", "release/{api-breaks,history}", "replicas/patches", "simulation/*", "thrift/idl"];
 /** These mostly wait, for a platform's own timers or a slow link, so they all wait at once. One file in each entry. */
 const waiting = [
   "cloudflare/production",

@@ -1,101 +1,135 @@
-import type * as Parser from "@creditkarma/thrift-parser";
 import { suggest } from "../../src/config/index.ts";
-import type { Idl } from "./idl.ts";
-import { enumValues, integerOf, type Resolved, resolveType } from "./idl-types.ts";
+import { quote } from "../../src/core/index.ts";
+import type { Found, Idl } from "./idl.ts";
+import type { Constant, Located, MapValue, Name, Struct, Text, Value } from "./idl-syntax.ts";
+import { type Resolved, resolveType } from "./idl-types.ts";
 
-const escapes: Record<string, string> = { n: "\n", r: "\r", t: "\t" };
+/** Where a value stands: its file, the constants that led to it, and how far down it is. */
+interface Place {
+  idl: Idl;
+  seen: readonly Constant[];
+  depth: number;
+}
+
+/** A string literal. JSON leaves two line breaks as they are, and they would end a comment. */
+export function literal(text: string): string {
+  return JSON.stringify(text).replace(/[\u2028\u2029]/g, (char) => `\\u${char.charCodeAt(0).toString(16)}`);
+}
 
 /** A key of an object literal. Unless it is computed, `__proto__` would set the prototype. */
 export function literalKey(name: string): string {
-  return name === "__proto__" ? '["__proto__"]' : JSON.stringify(name);
+  return name === "__proto__" ? '["__proto__"]' : literal(name);
 }
 
-function integerText(idl: Idl, at: Parser.ConstValue, value: bigint, { kind }: Resolved): string | undefined {
-  if (kind === "bool" && (value === 0n || value === 1n)) return String(value === 1n);
-  if (kind === "double") return String(value);
+function doubleText(value: number): string {
+  // The IDL may define its own `Infinity`.
+  return Object.is(value, -0) ? "-0" : String(value).replace("Infinity", "globalThis.Infinity");
+}
+
+function integerText(idl: Idl, at: Located, value: bigint, { kind }: Resolved): string | undefined {
+  if (kind === "bool") return String(value !== 0n);
+  if (kind === "double") return doubleText(Number(value));
   const bits = kind === "enum" ? 32 : Number(/^i(\d+)$/.exec(kind)?.[1]);
   if (bits && BigInt.asIntN(bits, value) !== value) throw idl.mistake(at, `${value} does not fit an i${bits}`);
   return bits ? `${value}${bits === 64 ? "n" : ""}` : undefined;
 }
 
-function namedText(idl: Idl, name: Parser.Identifier, type: Resolved, seen: readonly unknown[]): string | undefined {
-  const dot = name.value.lastIndexOf(".");
-  const owner = dot < 0 ? undefined : idl.find(name.value.slice(0, dot));
-  if (owner && "members" in owner.definition) {
-    const values = enumValues(owner.idl, owner.definition);
-    const value = values.get(name.value.slice(dot + 1));
-    if (value === undefined)
-      throw idl.mistake(
-        name,
-        `"${name.value}" is not defined; ${suggest(name.value.slice(dot + 1), [...values.keys()])}`,
-      );
-    return integerText(idl, name, value, type);
-  }
-  const { idl: home, definition } = idl.require(name);
-  if (seen.includes(definition)) throw idl.mistake(name, `the constant "${name.value}" leads back to itself`);
-  return "initializer" in definition
-    ? constantText(home, definition.initializer, type, [...seen, definition])
-    : undefined;
+function stringText(idl: Idl, value: Text, { kind }: Resolved): string | undefined {
+  if (kind === "string") return literal(value.text);
+  if (kind === "binary")
+    return value.bytes
+      ? `new globalThis.Uint8Array([${value.bytes.join(", ")}])`
+      : `new globalThis.TextEncoder().encode(${literal(value.text)})`;
+  if (kind !== "uuid") return undefined;
+  const uuid = value.text.replace(/^\{(.{36})\}$/, "$1");
+  if (!/^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(uuid))
+    idl.warn(value, `${quote(uuid)} is not a uuid, so it cannot be sent`);
+  return literal(uuid);
 }
 
-function structText(
-  idl: Idl,
-  value: Parser.ConstMap,
-  { idl: home, definition }: Resolved & { kind: "struct" },
-  seen: readonly unknown[],
-): string {
-  const given = value.properties.map(({ name, initializer }) => {
-    const field = definition.fields.find((candidate) => "value" in name && candidate.name.value === name.value);
-    if (!field) throw idl.mistake(name, `${definition.name.value} has no such field`);
-    return [field.name.value, constantText(idl, initializer, resolveType(home, field.fieldType), seen)] as const;
-  });
-  const missing = definition.fields.find(
-    (field) =>
-      field.requiredness === "required" && !field.defaultValue && !given.some(([name]) => name === field.name.value),
-  );
-  if (missing) throw idl.mistake(value, `${definition.name.value}.${missing.name.value} is required`);
-  return `{ ${given.map(([name, text]) => `${literalKey(name)}: ${text}`).join(", ")} }`;
+function namedText(place: Place, name: Name, type: Resolved): string | undefined {
+  const { idl, seen, depth } = place;
+  const dot = name.text.lastIndexOf(".");
+  const [prefix, member] = [name.text.slice(0, Math.max(dot, 0)), name.text.slice(dot + 1)];
+  const named = idl.findType(prefix) && resolveType(idl, { ...name, text: prefix });
+  const listed = named?.kind === "enum" ? named.definition.values.get(member) : undefined;
+  const constant = idl.findConstant(name.text);
+  // Apache Thrift takes the wanted enum's member, whatever stands before the dot.
+  const wanted = type.kind === "enum" && prefix ? type.definition.values.get(member) : undefined;
+  const value = listed ?? (constant ? undefined : wanted);
+  if (listed !== undefined && wanted !== undefined && listed !== wanted)
+    idl.warn(name, `${name.text} is ${listed}, but of another enum; Apache Thrift would take ${wanted}`);
+  if (value !== undefined) return integerText(idl, name, value, type);
+  if (!constant) throw idl.unknown(name, "constant");
+  const { idl: home, definition } = constant;
+  if (seen.includes(definition)) throw idl.mistake(name, `the constant ${quote(name.text)} leads back to itself`);
+  return textOf({ idl: home, seen: [...seen, definition], depth: depth + 1 }, definition.value, type);
 }
 
-function literalText(idl: Idl, value: Parser.ConstValue, type: Resolved, seen: readonly unknown[]): string | undefined {
-  const node: string = value.type;
-  if (node === "Identifier") return namedText(idl, value as Parser.Identifier, type, seen);
-  if (node === "IntConstant") return integerText(idl, value, integerOf(value as Parser.IntConstant), type);
-  if (node === "DoubleConstant")
-    return type.kind === "double" ? String(Number((value as Parser.DoubleConstant).value.value)) : undefined;
-  if (node === "BooleanLiteral")
-    return type.kind === "bool" ? String((value as Parser.BooleanLiteral).value) : undefined;
-  if ("elements" in value) {
-    if (type.kind !== "list" && type.kind !== "set") return undefined;
-    const items = `[${value.elements.map((element) => constantText(idl, element, type.element, seen)).join(", ")}]`;
-    return type.kind === "list" ? items : `new globalThis.Set(${items})`;
+function structText(place: Place, value: MapValue, { idl: home, definition }: Found<Struct>): string {
+  const { idl } = place;
+  const struct = definition.name.text;
+  const fields = new Map(definition.fields.map((field) => [field.name.text, field]));
+  idl.step(value, place.depth, fields.size * 4);
+  const given = new Map<string, string>();
+  for (const [key, item] of value.entries) {
+    if (!("text" in key)) throw idl.mistake(key, `a key of ${struct} must be a field's name`);
+    const field = fields.get(key.text);
+    if (!field)
+      throw idl.mistake(key, `${struct} has no field ${quote(key.text)}; ${suggest(key.text, [...fields.keys()])}`);
+    given.set(key.text, innerText(place, item, resolveType(home, field.type)));
   }
-  if ("properties" in value) {
-    if (type.kind === "struct") return structText(idl, value, type, seen);
-    if (type.kind !== "map") return undefined;
-    const entries = value.properties.map(
-      ({ name, initializer }) =>
-        `[${constantText(idl, name, type.key, seen)}, ${constantText(idl, initializer, type.element, seen)}]`,
+  const absent = definition.fields.filter(({ name }) => !given.has(name.text));
+  const missing = absent.find(({ isRequired, fallback }) => isRequired && !fallback);
+  if (missing) idl.warn(value, `${struct}.${missing.name.text} is required, so this value cannot be sent as it is`);
+  // For an absent field such as `valueOf`, TypeScript finds the member that every object has.
+  const needsCast = missing || absent.some(({ name }) => name.text in Object.prototype);
+  const members = [...given].map(([name, text]) => `${literalKey(name)}: ${text}`);
+  return `{ ${members.join(", ")} }${needsCast ? " as never" : ""}`;
+}
+
+function collectionText(place: Place, value: Value & { kind: "list" | "map" }, type: Resolved): string | undefined {
+  if (type.kind === "struct") return value.kind === "map" ? structText(place, value, type) : undefined;
+  if (!("element" in type)) return undefined;
+  const [items, entries] = value.kind === "list" ? [value.items, []] : [[], value.entries];
+  // Either pair of brackets serves for an empty one.
+  if ((type.kind === "map" ? items : entries).length) return undefined;
+  if (type.kind === "map") {
+    const pairs = entries.map(
+      ([key, item]) => `[${innerText(place, key, type.key)}, ${innerText(place, item, type.element)}]`,
     );
-    return `new globalThis.Map([${entries.join(", ")}])`;
+    return `new globalThis.Map([${pairs.join(", ")}])`;
   }
-  const text = JSON.stringify(String(value.value).replace(/\\(.)/gs, (_, char: string) => escapes[char] ?? char));
-  if (type.kind === "binary") return `new globalThis.TextEncoder().encode(${text})`;
-  return type.kind === "string" || type.kind === "uuid" ? text : undefined;
+  const list = `[${items.map((item) => innerText(place, item, type.element)).join(", ")}]`;
+  return type.kind === "list" ? list : `new globalThis.Set(${list})`;
+}
+
+/** Undefined when the value is of another type. */
+function textOf(place: Place, value: Value, type: Resolved): string | undefined {
+  const { idl, depth } = place;
+  idl.step(value, depth, "text" in value ? value.text.length : 0);
+  switch (value.kind) {
+    case "name":
+      return namedText(place, value, type);
+    case "integer":
+      return integerText(idl, value, value.value, type);
+    case "double":
+      return type.kind === "double" ? doubleText(value.value) : undefined;
+    case "text":
+      return stringText(idl, value, type);
+    default:
+      return collectionText(place, value, type);
+  }
+}
+
+function innerText(place: Place, value: Value, type: Resolved): string {
+  const text = textOf({ ...place, depth: place.depth + 1 }, value, type);
+  if (text !== undefined) return text;
+  const name = "definition" in type ? type.definition.name.text : type.kind;
+  throw place.idl.mistake(value, `the value is not of type ${name}`);
 }
 
 /** A constant as TypeScript. Other constants that it names are written out, so that their order does not matter. */
-export function constantText(
-  idl: Idl,
-  value: Parser.ConstValue,
-  type: Resolved,
-  seen: readonly unknown[] = [],
-): string {
-  const text = literalText(idl, value, type, seen);
-  if (text === undefined)
-    throw idl.mistake(
-      value,
-      `the value is not of type ${"definition" in type ? type.definition.name.value : type.kind}`,
-    );
-  return text;
+export function constantText(idl: Idl, value: Value, type: Resolved): string {
+  return innerText({ idl, seen: [], depth: -1 }, value, type);
 }

@@ -1,51 +1,33 @@
-import type * as Parser from "@creditkarma/thrift-parser";
-import type { Idl } from "./idl.ts";
+import { quote } from "../../src/core/index.ts";
+import type { Found, Idl } from "./idl.ts";
+import type { Definition, Enum, Struct, Type } from "./idl-syntax.ts";
 
-type Scalar = "bool" | "i8" | "i16" | "i32" | "i64" | "double" | "string" | "binary" | "uuid";
-
-export type StructLike = Parser.StructDefinition | Parser.UnionDefinition | Parser.ExceptionDefinition;
+const scalars = ["bool", "i8", "i16", "i32", "i64", "double", "string", "binary", "uuid"] as const;
 
 /** A type with its typedefs followed. */
 export type Resolved =
-  | { kind: Scalar }
+  | { kind: (typeof scalars)[number] }
   | { kind: "list" | "set"; element: Resolved }
   | { kind: "map"; key: Resolved; element: Resolved }
-  | { kind: "enum"; idl: Idl; definition: Parser.EnumDefinition }
-  | { kind: "struct"; idl: Idl; definition: StructLike };
+  | ({ kind: "enum" } & Found<Enum>)
+  | ({ kind: "struct" } & Found<Struct>);
 
-export function resolveType(idl: Idl, type: Parser.FunctionType, seen: readonly unknown[] = []): Resolved {
-  const node: string = type.type;
-  if ("keyType" in type)
-    return { kind: "map", key: resolveType(idl, type.keyType, seen), element: resolveType(idl, type.valueType, seen) };
-  if ("valueType" in type)
-    return { kind: node === "ListType" ? "list" : "set", element: resolveType(idl, type.valueType, seen) };
-  if (node === "VoidKeyword") throw idl.mistake(type, "void can only be a function's result");
-  if (!("value" in type))
-    return { kind: node === "ByteKeyword" ? "i8" : (node.replace("Keyword", "").toLowerCase() as Scalar) };
-  // The parser is older than this type.
-  if (type.value === "uuid" && !idl.find("uuid")) return { kind: "uuid" };
-  const { idl: home, definition } = idl.require(type);
-  if (seen.includes(definition)) throw idl.mistake(type, `the typedef "${type.value}" leads back to itself`);
-  if ("definitionType" in definition) return resolveType(home, definition.definitionType, [...seen, definition]);
-  if ("members" in definition) return { kind: "enum", idl: home, definition };
-  if ("fields" in definition) return { kind: "struct", idl: home, definition: definition };
-  throw idl.mistake(type, `"${type.value}" is not a type`);
-}
-
-export function integerOf({ value }: Parser.IntConstant): bigint {
-  const digits = value.value.replace(/^[+-]/, "");
-  return value.value.startsWith("-") ? -BigInt(digits) : BigInt(digits);
-}
-
-export function enumValues(idl: Idl, { members }: Parser.EnumDefinition): Map<string, bigint> {
-  const values = new Map<string, bigint>();
-  let next = 0n;
-  for (const { name, initializer } of members) {
-    const value = initializer ? integerOf(initializer) : next;
-    if (values.has(name.value)) throw idl.mistake(name, `"${name.value}" is defined twice`);
-    if (BigInt.asIntN(32, value) !== value) throw idl.mistake(name, `${value} does not fit an enum`);
-    values.set(name.value, value);
-    next = value + 1n;
+export function resolveType(idl: Idl, type: Type, seen: readonly Definition[] = [], depth = 0): Resolved {
+  idl.step(type, depth, type.kind === "name" ? type.text.length : 0);
+  if (type.kind !== "name") {
+    const inner = (part: Type): Resolved => resolveType(idl, part, seen, depth + 1);
+    return type.kind === "map"
+      ? { kind: "map", key: inner(type.key), element: inner(type.element) }
+      : { kind: type.kind, element: inner(type.element) };
   }
-  return values;
+  // Definitions come first, since files older than the type `uuid` define their own.
+  const found = idl.findType(type.text);
+  const scalar = type.text === "byte" ? "i8" : scalars.find((kind) => kind === type.text);
+  if (!found && scalar) return { kind: scalar };
+  if (!found || found.definition.kind === "service") throw idl.unknown(type, "type");
+  const { idl: home, definition } = found;
+  if (definition.kind === "enum") return { kind: "enum", idl: home, definition };
+  if (definition.kind !== "typedef") return { kind: "struct", idl: home, definition };
+  if (seen.includes(definition)) throw idl.mistake(type, `the typedef ${quote(type.text)} leads back to itself`);
+  return resolveType(home, definition.type, [...seen, definition], depth + 1);
 }

@@ -1,94 +1,98 @@
-import { readFileSync } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
-import type * as Parser from "@creditkarma/thrift-parser";
-import { decodeText, suggest } from "../../src/config/index.ts";
-import { messageOf } from "../../src/core/index.ts";
+import { basename } from "node:path";
+import { suggest } from "../../src/config/index.ts";
+import { quote } from "../../src/core/index.ts";
+import { parseIdl } from "./idl-parser.ts";
+import { type Constant, type Definition, deepest, type Located, type Name, Reporter, type Text } from "./idl-syntax.ts";
 
-export type Located = { loc: Parser.TextLocation };
-export type Definition = Exclude<
-  Parser.ThriftStatement,
-  Parser.NamespaceDefinition | Parser.IncludeDefinition | Parser.CppIncludeDefinition
->;
+export type Found<T extends Definition> = { idl: Idl; definition: T };
 
-/** One parsed file. */
-export class Idl {
-  readonly path: string;
-  /** The prefix of its names in a file that includes it. */
-  readonly name: string;
-  readonly definitions: Map<string, Definition> = new Map();
-  readonly includes: Map<string, Idl> = new Map();
-  readonly #text: string;
-
-  constructor(path: string, text: string) {
-    this.path = path;
-    this.name = basename(path).replace(/\.[^.]*$/, "");
-    this.#text = text;
-  }
-
-  mistake({ loc }: Located, message: string): Error {
-    return new Error(`${this.path}:${this.#text.slice(0, loc.start.index).split("\n").length}: ${message}`);
-  }
-
-  /** The definition that a name such as `Item` or `shared.Item` means here. */
-  find(name: string): { idl: Idl; definition: Definition } | undefined {
-    const dot = name.lastIndexOf(".");
-    const idl = dot < 0 ? this : this.includes.get(name.slice(0, dot));
-    const definition = idl?.definitions.get(name.slice(dot + 1));
-    return idl && definition && { idl, definition };
-  }
-
-  require(name: Parser.Identifier): { idl: Idl; definition: Definition } {
-    const found = this.find(name.value);
-    if (found) return found;
-    const included = [...this.includes].flatMap(([prefix, idl]) =>
-      [...idl.definitions.keys()].map((key) => `${prefix}.${key}`),
-    );
-    throw this.mistake(
-      name,
-      `"${name.value}" is not defined; ${suggest(name.value, [...this.definitions.keys(), ...included, "string", "binary", "bool", "double", "i32", "i64"])}`,
-    );
-  }
+/** What the files of one run share. */
+export interface Run {
+  onWarning(message: string): void;
+  /** Typedefs and constants are written out where they are used, so a few lines could ask for gigabytes. */
+  stepsLeft: number;
 }
 
-/** Parses the files, and all that they include. */
-export function loadIdl(parser: typeof Parser, paths: readonly string[]): Idl[] {
-  const loaded = new Map<string, Idl>();
-  const open = new Set<Idl>();
+/** One parsed file, and what names mean in it. */
+export class Idl extends Reporter {
+  /** The prefix of its names in a file that includes it. */
+  readonly name: string;
+  readonly definitions: readonly Definition[];
+  readonly includePaths: readonly Text[];
+  /** By prefix. Files of one name in several folders share theirs, and the last included comes first. */
+  readonly #includes = new Map<string, Idl[]>();
+  /** Services are among the types. A constant may share its name with one. */
+  readonly #types = new Map<string, Definition>();
+  readonly #constants = new Map<string, Definition>();
+  readonly #run: Run;
 
-  function load(path: string, onError: (message: string) => Error): Idl {
-    const known = loaded.get(resolve(path));
-    if (known && open.has(known)) throw onError(`${path} includes itself, directly or through other files`);
-    if (known) return known;
-    let text: string;
-    try {
-      text = `${decodeText(readFileSync(path)).replace(/\r\n?/g, "\n")}\n`;
-    } catch (error) {
-      throw onError(`cannot read ${path}: ${messageOf(error)}`);
+  constructor(path: string, source: string, run: Run) {
+    super(path, run.onWarning);
+    this.name = basename(path).replace(/\.[^.]*$/, "");
+    this.#run = run;
+    run.stepsLeft += 5 * source.length;
+    ({ definitions: this.definitions, includes: this.includePaths } = parseIdl(source, this));
+    for (const definition of this.definitions) {
+      const { kind, name } = definition;
+      const known = this.#scope(kind === "const");
+      if (known.has(name.text)) throw this.mistake(name, `${quote(name.text)} is defined twice`);
+      known.set(name.text, definition);
     }
-    const idl = new Idl(path, text);
-    loaded.set(resolve(path), idl);
-    open.add(idl);
-    const stop = (error: Parser.ThriftError): never => {
-      throw idl.mistake(
-        error.loc ? error : { loc: { start: { index: text.length - 1 } } as Parser.TextLocation },
-        error.message,
-      );
-    };
-    for (const statement of parser.createParser(parser.createScanner(text, stop).scan(), stop).parse().body) {
-      if ("path" in statement) {
-        if (statement.type !== "IncludeDefinition") continue;
-        const included = load(join(dirname(path), statement.path.value), (message) => idl.mistake(statement, message));
-        idl.includes.set(included.name, included);
-      } else if (!("scope" in statement)) {
-        if (idl.definitions.has(statement.name.value))
-          throw idl.mistake(statement.name, `"${statement.name.value}" is defined twice`);
-        idl.definitions.set(statement.name.value, statement);
-      }
-    }
-    open.delete(idl);
-    return idl;
   }
 
-  for (const path of paths) load(path, (message) => new Error(message));
-  return [...loaded.values()];
+  #scope(isConstant: boolean): Map<string, Definition> {
+    return isConstant ? this.#constants : this.#types;
+  }
+
+  #find(name: string, isConstant: boolean): Found<Definition> | undefined {
+    const dot = name.lastIndexOf(".");
+    for (const idl of dot < 0 ? [this] : (this.#includes.get(name.slice(0, dot)) ?? [])) {
+      const definition = idl.#scope(isConstant).get(name.slice(dot + 1));
+      if (definition) return { idl, definition };
+    }
+    return undefined;
+  }
+
+  include(other: Idl): void {
+    this.#includes.set(other.name, [...new Set([other, ...(this.#includes.get(other.name) ?? [])])]);
+  }
+
+  /** The type or service that a name such as `Item` or `shared.Item` means here. */
+  findType(name: string): Found<Exclude<Definition, Constant>> | undefined {
+    return this.#find(name, false) as Found<Exclude<Definition, Constant>> | undefined;
+  }
+
+  findConstant(name: string): Found<Constant> | undefined {
+    return this.#find(name, true) as Found<Constant> | undefined;
+  }
+
+  /** The mistake of a name that was not found, or was found to be something else than `wanted`. */
+  unknown(name: Name, wanted: "type" | "service" | "constant"): Error {
+    if (this.findType(name.text) ?? this.findConstant(name.text))
+      return this.mistake(name, `${quote(name.text)} is not a ${wanted}`);
+    const namesIn = ({ definitions }: Idl): string[] =>
+      definitions.flatMap((definition) => {
+        const { kind, name } = definition;
+        if (kind === "enum" && wanted === "constant")
+          return [...definition.values.keys()].map((member) => `${name.text}.${member}`);
+        return wanted === (kind === "const" ? "constant" : kind === "service" ? kind : "type") ? [name.text] : [];
+      });
+    const valid = [
+      ...namesIn(this),
+      ...[...this.#includes.values()].flat().flatMap((idl) => namesIn(idl).map((text) => `${idl.name}.${text}`)),
+      ...(wanted === "type" ? ["string", "binary", "bool", "double", "i32", "i64"] : []),
+    ];
+    // A member of an enum is often written without the enum's name.
+    const longer = valid.find((text) => text.endsWith(`.${name.text}`));
+    const hint = longer ? `did you mean "${longer}"?` : valid.length ? suggest(name.text, valid) : "";
+    return this.mistake(name, `${quote(name.text)} is not defined${hint.startsWith("did") ? `; ${hint}` : ""}`);
+  }
+
+  /** Counts one step of writing out a type or a value, which lies `depth` levels down and adds `size` characters. */
+  step(at: Located, depth: number, size: number): void {
+    if (depth > deepest) throw this.mistake(at, `types or constants lead over ${deepest} deep`);
+    this.#run.stepsLeft -= 1 + (size >> 4);
+    if (this.#run.stepsLeft < 0)
+      throw this.mistake(at, "typedefs or constants repeat each other too often to write out");
+  }
 }

@@ -3,6 +3,7 @@ import { channelTargets } from "./targets/channels.ts";
 import { configTargets } from "./targets/config.ts";
 import { encodingTargets } from "./targets/encodings.ts";
 import { httpTargets } from "./targets/http.ts";
+import { idlTargets } from "./targets/idl.ts";
 import { replicaTargets } from "./targets/replicas.ts";
 import { storedTargets } from "./targets/stored.ts";
 import { textTargets } from "./targets/text.ts";
@@ -17,4 +18,5 @@ export const targets: Record<string, Target> = {
   ...storedTargets,
   ...textTargets,
   ...configTargets,
+  ...idlTargets,
 };

@@ -36,6 +36,12 @@ test("what a page needs loads with no optional peer, and type-checks with no Nod
   await project.run(ourBin("tsc"), "--noEmit", "--strict", "--module", "preserve", "--lib", "es2023,dom", file);
 });
 
+test("the Thrift generator needs no optional peer", async () => {
+  const file = project.write("one.thrift", "const i32 ONE = 1");
+  await project.run(process.execPath, "node_modules/.bin/isodispatch", "thrift", file);
+  expect(readFileSync(join(project.folder, "one_thrift.ts"), "utf8")).toContain("export const ONE: number = 1;");
+});
+
 test("the README's first example type-checks and runs", async () => {
   lend(["hono"]);
   const file = project.write("example.ts", readmeExample);
@@ -58,7 +64,6 @@ const uses: Record<string, string[][]> = {
     using("grpc", "await it.grpcInbound({ port: 0, reflection: true }).start(dest)"),
   ],
   "@connectrpc/connect": [using("connect"), using("connect/hono")],
-  "@creditkarma/thrift-parser": [["node_modules/.bin/isodispatch", "thrift", "any.thrift"]],
   "@grpc/grpc-js": [using("grpc", "await it.grpcInbound({ port: 0 }).start(dest)")],
   "@hono/node-server": [using("server", "await it.httpInbound({ port: 0 }).start(dest)")],
   "@opentelemetry/api": [using("otel")],

@@ -178,6 +178,18 @@ describe("the command", () => {
       );
   });
 
+  test("looks for includes in each -I folder, and prints a warning once", () => {
+    mkdirSync(join(scratch, "lib"));
+    writeFileSync(join(scratch, "lib/text.thrift"), String.raw`const string DIGIT = "\d"`);
+    writeFileSync(join(scratch, "uses.thrift"), 'include "text.thrift"\nconst string A = text.DIGIT');
+    expect(run("thrift", "uses.thrift").stderr).toMatch(/^uses.thrift:1: cannot read text.thrift.*-I/);
+    expect(run("thrift", "-I", "none", "uses.thrift", "--include", "lib")).toMatchObject({
+      status: 0,
+      stdout: `uses_thrift.ts\n${join("lib", "text_thrift.ts")}\n`,
+      stderr: expect.stringMatching(/^lib.text.thrift:1: warning: .*\n$/),
+    });
+  });
+
   test.each([
     ["/* a\n b */\nstruct A {\n 1: i32\n}", /^bad.thrift:[45]: /],
     ["struct A {\n 1: strng a }", /:2: "strng" is not defined; did you mean "string"/],
