@@ -1,4 +1,11 @@
-import { type CallKind, type Direction, type Middleware, observe, type Sink } from "../../src/core/index.ts";
+import {
+  type CallKind,
+  type Direction,
+  exceptionIn,
+  type Middleware,
+  observe,
+  type Sink,
+} from "../../src/core/index.ts";
 
 /** One call that a {@link CallLog} saw. */
 export interface CallRecord {
@@ -47,7 +54,8 @@ export function callLog({ size = 100 }: { size?: number } = {}): CallLog {
     };
     const began = performance.now();
     if (calls.push(record) > size) calls.shift();
-    return observe(ctx, (async () => next(ctx, message))(), (error) => {
+    return observe(ctx, (async () => next(ctx, message))(), (failed, reply) => {
+      const error = failed ?? exceptionIn(reply);
       record.duration = performance.now() - began;
       record.outcome = error ? `${error.code}: ${error.message.slice(0, longestText)}` : "ok";
     });

@@ -1,6 +1,7 @@
 import type { ClientHttp2Stream } from "node:http2";
 import type { Channel, Metadata, StatusObject } from "@grpc/grpc-js";
 import {
+  applicationErrorHeader,
   Context,
   checkHeaderSize,
   DispatchError,
@@ -213,6 +214,8 @@ export class Exchange {
     metadata.remove("date");
     const error =
       readStatus(status, this.#isStream, readHeaders(metadata, this.headers)) ?? this.#hiddenFailure(metadata);
+    if (!error && getText(metadata, "rpc-application-error"))
+      this.headers.set(applicationErrorHeader, getText(metadata, "rpc-application-error-name") ?? "exception");
     const service = getText(metadata, "rpc-service");
     return error ?? (service && service !== this.#message.service ? wrongService(service, this.#message) : undefined);
   }

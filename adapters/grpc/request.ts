@@ -9,7 +9,13 @@ import {
   type ProcedureTraits,
   quote,
 } from "../../src/core/index.ts";
-import { decodeLoosely, fieldHeaders, formatBaggage, parseBaggage } from "../../src/http/index.ts";
+import {
+  fieldHeaders,
+  formatBaggage,
+  parseBaggage,
+  readJaegerBaggage,
+  writeJaegerBaggage,
+} from "../../src/http/index.ts";
 import type { Route } from "../../src/service/index.ts";
 import { getText, ownKeys, readHeaders, setText, writeHeaders } from "./metadata.ts";
 import { procedureOf } from "./path.ts";
@@ -29,7 +35,13 @@ export function writeRequest(metadata: Metadata, ctx: Context, message: Message,
   for (const [field, key] of fields) setText(metadata, key, message[field]);
   metadata.set(ownKeys.kind, kind);
   if (message.input) metadata.set(ownKeys.streamInput, "true");
-  if (ctx.baggageIfAny) metadata.set("baggage", formatBaggage(ctx.baggageIfAny));
+  if (ctx.baggageIfAny) {
+    const baggage = { baggage: formatBaggage(ctx.baggageIfAny) };
+    writeJaegerBaggage(ctx.baggageIfAny, message, baggage);
+    // gRPC takes a name that ends in "-bin" for bytes.
+    for (const [name, value] of Object.entries(baggage))
+      metadata.set(name, name.endsWith("-bin") ? Buffer.from(value) : value);
+  }
   return metadata;
 }
 
@@ -59,11 +71,8 @@ export function readCall(path: string, metadata: Metadata, dest: Dest): CallDeta
 
 /** Reads W3C baggage, and Jaeger's, which yarpc services send. */
 export function readBaggage(metadata: Metadata, { headers }: CallDetails, ctx: Context): void {
-  for (const [name, value] of headers) {
-    const key = name.match(/^uberctx-(.*)/)?.[1];
-    if (key) ctx.baggage.set(key, decodeLoosely(value.replaceAll("+", " ")));
-  }
   for (const header of metadata.get("baggage")) parseBaggage(String(header), ctx.baggage);
+  readJaegerBaggage(headers, ctx.baggage, (name, value) => (name.endsWith("-bin") ? atob(value) : value));
 }
 
 /** What kind of call a gRPC stream is. The wire does not say. */

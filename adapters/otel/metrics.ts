@@ -1,10 +1,12 @@
 import { type MeterProvider, metrics } from "@opentelemetry/api";
 import {
+  applicationCodeHeader,
   attachmentBytes,
   type CallKind,
   type Context,
   type Direction,
   DispatchError,
+  exceptionIn,
   type Invoke,
   isServerFault,
   type Message,
@@ -48,11 +50,12 @@ function countFailure(
   { instruments, tagger, direction }: Recorder,
   tags: Tags,
   error: DispatchError,
+  label: string = error.code,
 ): "caller" | "server" {
   const fault = isServerFault(error) ? "server" : "caller";
   const panicked = direction === "inbound" && error.reason === "handler-threw";
   if (panicked) instruments.panics.add(1, tags);
-  const code = panicked ? "unknown_internal_yarpc" : error.code;
+  const code = panicked ? "unknown_internal_yarpc" : label;
   instruments.failures[fault].add(1, tagger.ofFailure(tags, code, error.reason ?? "__not_set__"));
   return fault;
 }
@@ -69,11 +72,13 @@ function measureCall(recorder: Recorder, next: Invoke, ctx: Context, message: Me
     responseSize = sizeOf(reply.body);
     return reply;
   };
-  return observe(ctx, call(), (error) => {
-    const tags = tagger.ofCall(message, kind, !error, error);
+  return observe(ctx, call(), (failed, reply) => {
+    const error = failed ?? exceptionIn(reply);
+    const label = error && reply && !reply.headers?.has(applicationCodeHeader) ? "application_error" : undefined;
+    const tags = tagger.ofCall(message, kind, !failed, failed);
     instruments.calls.add(1, tags);
     instruments.size.request.record(requestSize, tags);
-    instruments.latency[error ? countFailure(recorder, tags, error) : "success"].record(
+    instruments.latency[error ? countFailure(recorder, tags, error, label) : "success"].record(
       performance.now() - start,
       tags,
     );

@@ -14,12 +14,14 @@ import {
   contextKey,
   type Direction,
   type DispatchError,
+  exceptionIn,
   isServerFault,
   type Message,
   type Middleware,
   observe,
   type Reply,
 } from "../../src/core/index.ts";
+import { readJaegerHeader, withJaegerHeader } from "./jaeger.ts";
 import { readTraceHeaders, withTraceHeaders } from "./w3c.ts";
 
 /** Where {@link traceCalls} gets its tracer. */
@@ -44,7 +46,10 @@ export function traceContext(ctx: Context): TraceContext {
 
 function parentOf(ctx: Context, message: Message, direction: Direction): TraceContext {
   // Going out, headers matter only to a relay that has no span of its own, such as a shared outbound.
-  const remote = direction === "outbound" && ctx.get(spanKey) ? undefined : readTraceHeaders(message.headers);
+  const remote =
+    direction === "outbound" && ctx.get(spanKey)
+      ? undefined
+      : (readTraceHeaders(message.headers) ?? readJaegerHeader(message.headers));
   return remote ? trace.setSpanContext(context.active(), remote) : traceContext(ctx);
 }
 
@@ -73,7 +78,7 @@ function readingIn<T>(scope: TraceContext, items: AsyncIterable<T>): AsyncIterab
   };
 }
 
-/** Makes a span for each call, inbound or outbound, and carries it in the W3C trace context headers. */
+/** Makes a span for each call, inbound or outbound, and carries it in W3C's trace headers and Jaeger's. */
 export function traceCalls({ tracerProvider = trace }: TraceOptions = {}): Middleware {
   return (next, kind, direction) => async (given, message) => {
     const parent = parentOf(given, message, direction);
@@ -94,14 +99,14 @@ export function traceCalls({ tracerProvider = trace }: TraceOptions = {}): Middl
     const ctx = (direction === "outbound" ? new Context({ parent: given }) : given).set(spanKey, span);
     const scope = trace.setSpan(parent, span).setValue(callSpan, span);
     // Inbound too, so that a mounted Dest hands on this span and not the caller's.
-    const headers = withTraceHeaders(message.headers, span.spanContext());
+    const headers = withTraceHeaders(withJaegerHeader(message, span.spanContext()), span.spanContext());
     const call = context.with(scope, async (): Promise<Reply> => {
       const reply = await next(ctx, { ...message, headers });
       return reply.items ? { ...reply, items: readingIn(scope, reply.items) } : reply;
     });
-    return observe(ctx, call, (error) => {
+    return observe(ctx, call, (error, reply) => {
       if (ctx !== given) ctx.close();
-      endSpan(span, direction, error);
+      endSpan(span, direction, error ?? exceptionIn(reply));
     });
   };
 }

@@ -3,6 +3,7 @@ import { DispatchError, HeaderMap, type Limits, messageOf, overLimit, quote, Sin
 import { formatBaggage, parseBaggage } from "../../src/http/index.ts";
 import type { Queued } from "../../src/queue/index.ts";
 import { BinaryReader, BinaryWriter, ThriftType } from "../thrift/binary.ts";
+import { readSpan, writeSpan } from "./span.ts";
 
 const { binary, map } = ThriftType;
 const [spanField, headersField, bodyField] = [1, 6, 10];
@@ -22,7 +23,8 @@ const own = {
 const ownHeaders: readonly string[] = Object.values(own);
 
 /** A message as yarpc's `serialize` package writes it. */
-export function writeYarpcItem({ message, baggage }: Queued): Uint8Array {
+export function writeYarpcItem(queued: Queued): Uint8Array {
+  const { message, baggage } = queued;
   const headers = [...message.headers].filter(([name]) => !ownHeaders.includes(name));
   headers.push([own.format, format], [own.id, message.id], [own.contentType, message.body.contentType]);
   const entries = Object.entries(baggage);
@@ -30,7 +32,7 @@ export function writeYarpcItem({ message, baggage }: Queued): Uint8Array {
   if (message.callerProcedure) headers.push([own.callerProcedure, message.callerProcedure]);
   if (message.idempotent) headers.push([own.idempotent, "true"]);
 
-  const writer = new BinaryWriter().i8(0).field(spanField, binary).string("");
+  const writer = new BinaryWriter().i8(0).field(spanField, binary).binary(writeSpan(queued));
   for (const name of textNames) writer.field(textFields[name], binary).string(message[name] ?? "");
   writer.field(headersField, map).map(binary, binary, headers.length);
   for (const [name, value] of headers) writer.string(name).string(value);
@@ -44,8 +46,10 @@ function readStruct(bytes: Uint8Array, limits: Limits) {
   const texts: Record<number, string> = {};
   const headers = new HeaderMap();
   let body = new Uint8Array();
+  let span: Uint8Array = body;
   reader.fields((id, type) => {
     if (id === bodyField && type === binary) body = new Uint8Array(reader.binary());
+    else if (id === spanField && type === binary) span = reader.binary();
     else if (id === headersField && type === map)
       reader.entries((keyType, valueType) => {
         if (keyType !== binary || valueType !== binary) throw new Error("its headers are not strings");
@@ -56,7 +60,7 @@ function readStruct(bytes: Uint8Array, limits: Limits) {
   });
   if (reader.remaining) throw new Error(`${reader.remaining} bytes follow its end`);
   for (const [name, id] of Object.entries(required)) if (!(id in texts)) throw new Error(`its ${name} is missing`);
-  return { texts, headers, body };
+  return { texts, headers, body, span };
 }
 
 /**
@@ -73,7 +77,7 @@ export function readYarpcItem(bytes: Uint8Array, fallbackId: string, limits: Lim
   } catch (cause) {
     throw new DispatchError("data-loss", `the item cannot be decoded: ${messageOf(cause)}`, { cause });
   }
-  const { texts, headers, body } = struct;
+  const { texts, headers, body, span } = struct;
   const take = (name: string): string | undefined => {
     const value = headers.get(name);
     headers.delete(name);
@@ -87,6 +91,7 @@ export function readYarpcItem(bytes: Uint8Array, fallbackId: string, limits: Lim
     );
   const baggage = new Map<string, string>();
   parseBaggage(take(own.baggage) ?? "", baggage);
+  readSpan(span, headers, baggage, limits);
   const text = (name: keyof typeof textFields): string => texts[textFields[name]] ?? "";
   const message = {
     id: take(own.id) || fallbackId,

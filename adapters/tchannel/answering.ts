@@ -8,12 +8,14 @@ import {
   DispatchError,
   invoke,
   type Limits,
+  type Message,
   overLimit,
   type Reply,
   Sink,
   toDispatchError,
 } from "../../src/core/index.ts";
 import { badFrame, Reader } from "./cursor.ts";
+import { refuseEmptyJson, systemErrorOf } from "./foreign-errors.ts";
 import { type Args, Assembly, fragment } from "./fragments.ts";
 import { checkInit, errorFrame, Failure, type Frame, FrameType, initFrame } from "./frames.ts";
 import { type CallHead, readCall, readCallHead, writeAnswer } from "./messages.ts";
@@ -40,6 +42,8 @@ export class Answering {
   #assembling = 0;
   #isReady = false;
   #isDraining = false;
+  /** Our own callers read every failure from an application error. */
+  #isOurs = false;
 
   constructor(socket: Socket, dest: Dest, limits: Limits, address: string) {
     this.#dest = dest;
@@ -63,7 +67,7 @@ export class Answering {
     const { type, id, payload } = frame;
     if (this.#isReady === (type === FrameType.initRequest)) throw badFrame("a connection begins with one handshake");
     if (type === FrameType.initRequest) {
-      checkInit(frame);
+      this.#isOurs = checkInit(frame);
       this.#isReady = true;
       this.#wire.shookHands();
       this.#wire.send([initFrame(FrameType.initResponse, id, this.#address)]);
@@ -113,8 +117,10 @@ export class Answering {
     { refusal, checksumType = 0 }: Assembly,
     args: Args,
   ): Promise<Frame[]> {
+    const isForeign = !this.#isOurs && head.fields.get("as") !== "superjson";
+    let message: Message | undefined;
     const respond = async (answer: Reply | DispatchError): Promise<Frame[]> => {
-      const outgoing = await writeAnswer(head, answer);
+      const outgoing = await writeAnswer(head, answer, isForeign ? message : undefined);
       checkBodySize(new Sink(outgoing.args[2]), this.#limits);
       return fragment(FrameType.response, id, outgoing.head, outgoing.args, checksumType);
     };
@@ -123,13 +129,17 @@ export class Answering {
       if (this.#isDraining) return [errorFrame(id, Failure.declined, "the server is stopping")];
       if (this.#calls.size > this.#limits.maxCallsInFlight)
         throw asNotDelivered(overLimit("the number of calls in flight", "maxCallsInFlight", this.#limits));
-      const { message, kind } = readCall(head, args, ctx);
+      const call = readCall(head, args, ctx);
+      message = call.message;
       checkMessageSize(ctx, message, this.#limits);
-      return await respond(await ctx.race(invoke(this.#dest, kind, ctx, message)));
+      if (isForeign) refuseEmptyJson(message, this.#dest);
+      return await respond(await ctx.race(invoke(this.#dest, call.kind, ctx, message)));
     } catch (thrown) {
       const error = toDispatchError(thrown);
       if (error === ctx.cancelled)
         return [errorFrame(id, error.code === "cancelled" ? Failure.cancelled : Failure.timeout, error.message)];
+      const system = isForeign && systemErrorOf(error, this.#dest, message);
+      if (system) return [errorFrame(id, system.failure, system.text)];
       return respond(error).catch((unsendable) => [
         errorFrame(id, Failure.unexpected, toDispatchError(unsendable).message),
       ]);

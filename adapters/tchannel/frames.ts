@@ -47,8 +47,10 @@ const headerSize = 16;
 export const largestPayload: number = 65_535 - headerSize;
 /** The id of an error that is about the whole connection. */
 export const connectionId = 0xffff_ffff;
-/** TChannel's own tracing, which we leave empty: W3C trace context travels in headers. */
+/** Of TChannel's own tracing, which only a call fills in. */
 export const traceSize = 25;
+
+const processName = "isodispatch";
 
 export function writeFrame({ type, id, payload }: Frame): Uint8Array {
   const frame = concatBytes([new Uint8Array(headerSize), payload]);
@@ -81,18 +83,20 @@ export class FrameSplitter {
 
 export function initFrame(type: number, id: number, hostPort: string): Frame {
   const facts = new Map(
-    Object.entries({ host_port: hostPort, process_name: "isodispatch", tchannel_language: "javascript" }),
+    Object.entries({ host_port: hostPort, process_name: processName, tchannel_language: "javascript" }),
   );
   return { type, id, payload: new Writer().number(2, 2).pairs(2, facts).finish() };
 }
 
-export function checkInit({ payload }: Frame): void {
+/** Tells whether the peer is one of ours. */
+export function checkInit({ payload }: Frame): boolean {
   const reader = new Reader(payload);
   const version = reader.number(2);
   if (version !== 2) throw badFrame(`the peer speaks version ${version}, and this end speaks 2`);
   const facts = reader.pairs(2);
   if (!facts.has("host_port") || !facts.has("process_name"))
     throw badFrame("the handshake lacks host_port or process_name");
+  return facts.get("process_name") === processName;
 }
 
 export function errorFrame(id: number, failure: number, message: string): Frame {

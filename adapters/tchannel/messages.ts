@@ -1,10 +1,12 @@
 // Calls, replies and errors as yarpc puts them on TChannel. What only we send is in arg2 under `$isodispatch$-`.
 import { toUtf8 } from "../../src/bytes/index.ts";
 import {
+  applicationCodeHeader,
   applicationErrorHeader,
   type CallKind,
   type Context,
   DispatchError,
+  errorCodes,
   HeaderMap,
   type Message,
   missingNames,
@@ -16,8 +18,10 @@ import {
 } from "../../src/core/index.ts";
 import { formatBaggage, parseBaggage, wrongService } from "../../src/http/index.ts";
 import { Reader, Writer } from "./cursor.ts";
+import { stockErrorBody } from "./foreign-errors.ts";
 import type { Args } from "./fragments.ts";
 import { traceSize } from "./frames.ts";
+import { readFrameTrace, readTracing, withoutTracingEcho, withTracingHeaders, writeFrameTrace } from "./tracing.ts";
 
 /** What a call says before its arguments. */
 export interface CallHead {
@@ -25,6 +29,8 @@ export interface CallHead {
   service: string;
   /** TChannel's transport headers. */
   fields: Map<string, string>;
+  /** The frame's own trace, as `uber-trace-id`. */
+  trace?: string | undefined;
 }
 
 export interface Outgoing {
@@ -47,7 +53,7 @@ function isReserved(name: string): boolean {
 
 function writeHeaders(
   encoding: string,
-  headers: HeaderMap | undefined,
+  headers: ReadonlyMap<string, string> | undefined,
   special: Record<string, string | undefined>,
 ): Uint8Array {
   const reserved = [...(headers?.keys() ?? [])].find(isReserved);
@@ -55,19 +61,26 @@ function writeHeaders(
     throw new DispatchError("invalid-argument", `the header name ${quote(reserved)} is reserved on TChannel`);
   const all = new HeaderMap(headers).merge(special);
   all.delete(applicationErrorHeader);
+  all.delete(applicationCodeHeader);
   return encoding === "json" ? toUtf8(JSON.stringify(Object.fromEntries(all))) : new Writer().pairs(2, all).finish();
 }
 
-function readHeaders(encoding: string, bytes: Uint8Array): { headers: HeaderMap; special: Map<string, string> } {
+function readHeaders(encoding: string, bytes: Uint8Array) {
   const json: unknown = encoding === "json" && bytes.length ? new Sink(bytes).json() : null;
   const pairs =
     encoding === "json" || bytes.length === 0 ? Object.entries(json ?? {}) : [...new Reader(bytes).pairs(2)];
   if (typeof json !== "object" || pairs.some(([, value]) => typeof value !== "string"))
     throw new DispatchError("invalid-argument", "the headers are not a JSON object of strings");
   const [headers, special] = [new HeaderMap(), new Map<string, string>()];
-  for (const [name, value] of pairs)
+  const jaegerBaggage: [string, string][] = [];
+  for (const [name, value] of pairs) {
+    const key = /^\$tracing\$uberctx-(.+)/is.exec(name)?.[1];
+    if (key) jaegerBaggage.push([key.toLowerCase(), value]);
+    // Here Jaeger's names may be any text, which a header's cannot.
+    if (key && /[^\w.-]/.test(key)) continue;
     (isReserved(name) ? special : headers).set(name.replace(/^\$tracing\$(?=.)/, ""), value);
-  return { headers, special };
+  }
+  return { headers, special, jaegerBaggage };
 }
 
 function bodyOf(encoding: string, bytes: Uint8Array): Sink {
@@ -87,10 +100,10 @@ export function writeCall(ctx: Context, message: Message, kind: CallKind, body: 
   // A TTL of 0 is a protocol error.
   const head = new Writer()
     .number(4, Math.max(1, ctx.timeLeft ?? 0))
-    .bytes(new Uint8Array(traceSize))
+    .bytes(writeFrameTrace(message.headers))
     .text(1, message.service, "the service's name")
     .pairs(1, fields);
-  const headers = writeHeaders(message.encoding, message.headers, {
+  const headers = writeHeaders(message.encoding, withTracingHeaders(ctx, message), {
     "$rpc$-caller-procedure": message.callerProcedure,
     "$isodispatch$-id": message.id,
     "$isodispatch$-baggage": ctx.baggageIfAny && formatBaggage(ctx.baggageIfAny),
@@ -100,13 +113,13 @@ export function writeCall(ctx: Context, message: Message, kind: CallKind, body: 
 
 export function readCallHead(reader: Reader): CallHead {
   const timeout = reader.number(4);
-  reader.take(traceSize);
-  return { timeout, service: reader.text(1), fields: reader.pairs(1) };
+  const trace = readFrameTrace(reader.take(traceSize));
+  return { timeout, trace, service: reader.text(1), fields: reader.pairs(1) };
 }
 
 /** It also gives `ctx` the call's baggage. */
 export function readCall(
-  { service, fields }: CallHead,
+  { service, fields, trace }: CallHead,
   [name, rawHeaders, body]: Args,
   ctx: Context,
 ): { message: Message; kind: CallKind } {
@@ -114,8 +127,9 @@ export function readCall(
   if (!service || !procedure || !caller || !encoding) {
     throw missingNames(service, procedure, caller, encoding);
   }
-  const { headers, special } = readHeaders(encoding, rawHeaders);
+  const { headers, special, jaegerBaggage } = readHeaders(encoding, rawHeaders);
   parseBaggage(special.get("$isodispatch$-baggage") ?? "", ctx.baggage);
+  readTracing(ctx, headers, jaegerBaggage, trace);
   const message: Message = {
     caller,
     service,
@@ -133,24 +147,37 @@ export function readCall(
   return { message, kind: fields.has(onewayKey) ? "oneway" : "unary" };
 }
 
-/** A failure goes as an application error, the one form in which its code survives exactly. */
-export async function writeAnswer({ service, fields }: CallHead, answer: Reply | DispatchError): Promise<Outgoing> {
+/**
+ * A failure goes as an application error, the one form in which its code survives exactly. `foreignCall` is the call,
+ * if its caller is not ours.
+ */
+export async function writeAnswer(
+  { service, fields }: CallHead,
+  answer: Reply | DispatchError,
+  foreignCall?: Message,
+): Promise<Outgoing> {
   const encoding = fields.get("as") ?? "";
   const error = answer instanceof DispatchError ? answer : undefined;
   const exception = answer.headers?.get(applicationErrorHeader);
-  const body = answer instanceof DispatchError ? answer.details : answer.body;
+  const body = answer instanceof DispatchError ? (answer.details ?? stockErrorBody(answer, foreignCall)) : answer.body;
+  const exceptionCode = exception ? toErrorCode(answer.headers?.get(applicationCodeHeader)) : undefined;
   const head = new Writer()
     .number(1, error || exception ? 1 : 0)
     .bytes(new Uint8Array(traceSize))
     .pairs(1, new Map([["as", encoding]]));
-  const headers = writeHeaders(encoding, answer.headers, {
-    "$rpc$-service": service,
-    "$rpc$-error-code": error?.code,
-    "$rpc$-error-name": error?.reason,
-    "$rpc$-error-message": error?.message.slice(0, 4000),
-    "$rpc$-application-error-name": exception,
-    "$isodispatch$-details": error?.details && "body",
-  });
+  const headers = writeHeaders(
+    encoding,
+    foreignCall ? withoutTracingEcho(answer.headers, foreignCall) : answer.headers,
+    {
+      "$rpc$-service": service,
+      "$rpc$-error-code": error?.code,
+      "$rpc$-error-name": error?.reason,
+      "$rpc$-error-message": error?.message.slice(0, 4000),
+      "$rpc$-application-error-name": exception,
+      "$rpc$-application-error-code": exceptionCode && String(errorCodes.indexOf(exceptionCode) + 1),
+      "$isodispatch$-details": error?.details && "body",
+    },
+  );
   return { head: head.finish(), args: [new Uint8Array(), headers, body ? await wireBytes(body) : new Uint8Array()] };
 }
 
@@ -182,6 +209,10 @@ export function readAnswer(message: Message, isError: boolean, [, rawHeaders, by
       `the handler failed: ${quote(new TextDecoder().decode(bytes.subarray(0, 1000)))}`,
       { headers },
     );
-  if (isError) headers.set(applicationErrorHeader, special.get("$rpc$-application-error-name") ?? "exception");
+  if (isError)
+    headers.merge({
+      [applicationErrorHeader]: special.get("$rpc$-application-error-name") ?? "exception",
+      [applicationCodeHeader]: errorCodes[Number(special.get("$rpc$-application-error-code")) - 1],
+    });
   return { body, headers };
 }

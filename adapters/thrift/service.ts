@@ -1,4 +1,5 @@
 import {
+  applicationCodeHeader,
   applicationErrorHeader,
   type Context,
   checkBodySize,
@@ -58,7 +59,8 @@ function bindMethod(
         error.data !== undefined &&
         method.throws.find((field) => exceptionOf(field).name === error.reason);
       if (!declared) throw error;
-      ctx.responseHeaders.set(applicationErrorHeader, exceptionOf(declared).name);
+      const { name, code } = exceptionOf(declared);
+      ctx.responseHeaders.merge({ [applicationErrorHeader]: name, [applicationCodeHeader]: code });
       return { [declared.name]: error.data };
     }
   };

@@ -283,6 +283,26 @@ outbounds:
     },
   );
 
+  test.skipIf(lacks(goPath, "Jaeger's span in Redis items", installGo))(
+    "baggage and the trace id go from yarpc-go's item into ours",
+    { timeout: 300_000 },
+    async () => {
+      const go = await startGoPeer();
+      onTestFinished(() => go.stop());
+      const [first, second] = [newQueue(), newQueue()];
+      const call = { Caller: "go", Service: "work", Procedure: "note", Encoding: "json", Body: btoa("1") };
+      const { Bytes, Trace } = await go.control.writeItem({ ...call, Tracing: { wide: true, baggage: { a: "é+" } } });
+      await first.inject(Buffer.from(Bytes, "base64"));
+      await first.consume({
+        note: (_, ctx) => jsonClient("work", second.outbound).note.send(2, { ctx, baggage: { b: "2" } }),
+      });
+      await first.empties();
+      const ours = await redis.command("RPOP", second.queueKey);
+      const seen = (await go.control.readItem({ Bytes: ours.toString("base64") })).Trace;
+      expect([seen.id, seen.sampled, seen.baggage]).toEqual([Trace.id, true, { a: "é+", b: "2" }]);
+    },
+  );
+
   test("nothing is lost while consumers and Redis are killed", async () => {
     expect(await redisChaos({ messages: 600, kills: 3, restarts: 1, seed: seeded().seed })).toMatchObject({
       lost: 0,

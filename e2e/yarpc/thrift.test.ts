@@ -64,8 +64,9 @@ describe.skipIf(lacks(goPath, "Thrift and TChannel with real yarpc-go", installG
         refused: null,
       });
       expect((await call("fail", "refused")).body).toEqual({ missing: null, refused: { level: 2 } });
+      // Stock TChannel clients need an error frame here, and that has no room for this code.
       expect([(await call("fail", "coded")).error, (await call("fail", "no")).error]).toMatchObject([
-        { code: "aborted", message: "why" },
+        { code: transport === "tchannel" ? "internal" : "aborted", message: "why" },
         undefined,
       ]);
       expect((await call("hang", null, { timeout: 300 })).error.code).toBe("deadline-exceeded");

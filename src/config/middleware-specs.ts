@@ -101,7 +101,12 @@ export function logLevelsField(): Field<LogOptions["levels"]> {
   }: Record<keyof typeof outcomes, LogLevel | undefined>): LogLevels => {
     if ((failure || applicationError) && (clientError || serverError))
       throw new Error("failure and applicationError are the older keys, and cannot go with clientError or serverError");
-    return { success, clientError: clientError ?? applicationError, serverError: serverError ?? failure };
+    return {
+      success,
+      applicationError,
+      clientError: clientError ?? applicationError,
+      serverError: serverError ?? failure,
+    };
   };
   const direction = field.convert(field.object(outcomes), current);
   return field.convert(field.object({ ...outcomes, inbound: direction, outbound: direction }), (levels) => ({

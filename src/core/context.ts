@@ -44,6 +44,8 @@ export interface Owner {
 export interface Scope {
   readonly call?: CallDetails | undefined;
   readonly owner?: Owner | undefined;
+  /** Headers for each call that is made under it. */
+  readonly traceHeaders?: [string, string][] | undefined;
   /** The response headers, if any were asked for. */
   headers?: HeaderMap | undefined;
 }

@@ -46,6 +46,7 @@ export {
   toErrorCode,
 } from "./errors.ts";
 export { andThen, type Eventually, isThenable } from "./eventually.ts";
+export { applicationCodeHeader, exceptionIn } from "./exceptions.ts";
 export { isServerFault } from "./faults.ts";
 export { type HeaderInit, HeaderMap, type HeaderSource, resolveHeaders, withoutOwnHeaders } from "./header-map.ts";
 export { type ItemWatcher, isAsyncIterable, watchItems } from "./items.ts";

@@ -5,12 +5,12 @@ import type { Reply, StreamItem } from "./message.ts";
 
 /**
  * Passes a call's reply on, and calls `onEnd` once when the call is over, with its error if it failed. A stream is over
- * when its items end, and a oneway call whose handler runs in this process when that does.
+ * when its items end, and a oneway call whose handler runs in this process when that does. Any other gives its reply.
  */
 export async function observe(
   ctx: Context,
   call: Promise<Reply>,
-  onEnd: (error: DispatchError | undefined) => void,
+  onEnd: (error: DispatchError | undefined, reply?: Reply) => void,
   onItem?: (item: StreamItem) => void,
 ): Promise<Reply> {
   let reply: Reply;
@@ -38,6 +38,6 @@ export async function observe(
       () => onEnd(undefined),
       (error) => onEnd(toDispatchError(error)),
     );
-  else onEnd(undefined);
+  else onEnd(undefined, reply);
   return reply;
 }

@@ -43,8 +43,11 @@ export class MapRouter implements Router {
     // As in yarpc, a lone route is chosen whatever the encoding, and its handler explains the mismatch.
     const route = routes.length === 1 ? routes[0] : routes.find((candidate) => candidate.encoding === encoding);
     if (route) return route;
-    const { message, reason } = procedureNotImplemented(service, procedure);
     const offered = routes.map((candidate) => candidate.encoding).join(", ");
+    // yarpc knows no superjson, so to its callers this is a lone route.
+    if (offered === "superjson, json" && /^(raw|proto|thrift)$/.test(encoding))
+      throw new DispatchError("invalid-argument", `expected encoding "json" but got ${quote(encoding)}`);
+    const { message, reason } = procedureNotImplemented(service, procedure);
     throw new DispatchError("unimplemented", `${message} in the encoding ${quote(encoding)}; it speaks ${offered}`, {
       reason,
     });

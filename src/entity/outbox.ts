@@ -42,7 +42,7 @@ function checkName(name: unknown): void {
 export function openOutbox({ ctx: method, limits, bounds, spend, outbound, step }: OutboxParts): EntityOutbox {
   function send(ctx: Context, given: Message, timing: Timing): void {
     outbound(given.service);
-    const headers = new HeaderMap(given.headers);
+    const headers = new HeaderMap(method.scope?.traceHeaders).merge(given.headers);
     // Tracing middleware has put the method's own span there.
     for (const name of headers.has("traceparent") ? [] : ["traceparent", "tracestate"])
       headers.merge({ [name]: method.call.headers.get(name) });

@@ -21,6 +21,15 @@ export {
   unescapeHeader,
 } from "./header-text.ts";
 export {
+  addJaegerEntry,
+  formatJaegerSpan,
+  jaegerBaggagePrefix,
+  jaegerTraceHeader,
+  parseJaegerSpan,
+  readJaegerBaggage,
+  writeJaegerBaggage,
+} from "./jaeger.ts";
+export {
   askerOf,
   plainCall,
   readCallHead,

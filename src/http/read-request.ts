@@ -8,7 +8,8 @@ import {
   quote,
   Sink,
 } from "../core/index.ts";
-import { decodeLoosely, parseBaggage, unescapeHeader } from "./header-text.ts";
+import { parseBaggage, unescapeHeader } from "./header-text.ts";
+import { jaegerBaggagePrefix, readJaegerBaggage } from "./jaeger.ts";
 import { fieldHeaders, headerPrefix, travelsBare, type WireHeaders } from "./wire.ts";
 import type { Asker } from "./write-response.ts";
 
@@ -53,16 +54,14 @@ export function sortHeaders(headers: WireHeaders): SortedHeaders {
       name === "transfer-encoding"
     )
       sorted.wire.set(name, unescapeHeader(value));
-    else if (name === "baggage" || name.startsWith("uberctx-")) {
+    else if (name === "baggage") parseBaggage(value, (sorted.baggage ??= new Map()));
+    else if (name.startsWith(jaegerBaggagePrefix)) {
       sorted.baggage ??= new Map();
-      if (name === "baggage") parseBaggage(value, sorted.baggage);
-      else {
-        sorted.baggage.set(name.slice("uberctx-".length), decodeLoosely(value.replaceAll("+", " ")));
-        sorted.call.set(name, value);
-      }
+      sorted.call.set(name, unescapeHeader(value));
     } else if ((readBare.includes(name) || travelsBare(name)) && !sorted.call.has(name))
       sorted.call.set(name, unescapeHeader(value));
   });
+  if (sorted.baggage) readJaegerBaggage(sorted.call, sorted.baggage);
   return sorted;
 }
 

@@ -1,5 +1,6 @@
 import type { CallKind, Context, HeaderMap, Message } from "../core/index.ts";
 import { escapeHeader, formatBaggage } from "./header-text.ts";
+import { writeJaegerBaggage } from "./jaeger.ts";
 import { fieldHeaders, headerPrefix, travelsBare, writeCallHeaders } from "./wire.ts";
 
 /** An outbound's own headers, as call headers and also under their own names. */
@@ -38,7 +39,11 @@ export function requestHeaders(
     const value = message[field as keyof typeof fieldHeaders];
     if (value) headers[fieldHeaders[field as keyof typeof fieldHeaders]] = escapeHeader(value);
   }
-  if (ctx.baggageIfAny) headers.baggage = formatBaggage(ctx.baggageIfAny);
   writeCallHeaders(message.headers, headers);
+  if (ctx.baggageIfAny) {
+    headers.baggage = formatBaggage(ctx.baggageIfAny);
+    // In a browser, each entry would need a CORS rule of its own.
+    if (!globalThis.location) writeJaegerBaggage(ctx.baggageIfAny, message, headers);
+  }
   return headers;
 }

@@ -1,8 +1,11 @@
 import {
+  applicationCodeHeader,
   applicationErrorHeader,
   type DispatchError,
+  errorCodes,
   type HeaderMap,
   toDispatchError,
+  toErrorCode,
   wireBytes,
 } from "../core/index.ts";
 import { escapeHeader, isHeaderSafe } from "./header-text.ts";
@@ -38,11 +41,12 @@ export function baseHeaders({ service }: Asker, callHeaders?: HeaderMap): Record
   writeCallHeaders(callHeaders, headers);
   const exception = callHeaders?.get(applicationErrorHeader);
   if (exception) {
-    // Relays sort failures by the code, and 2 is unknown.
+    // Relays sort failures by the code.
+    const code = toErrorCode(callHeaders?.get(applicationCodeHeader)) ?? "unknown";
     Object.assign(headers, {
       "rpc-status": "error",
       "rpc-application-error-name": escapeHeader(exception),
-      "rpc-application-error-code": "2",
+      "rpc-application-error-code": String(errorCodes.indexOf(code) + 1),
     });
   }
   return headers;

@@ -1,4 +1,4 @@
-import { type Context, isServerFault, type Middleware, observe, report } from "../core/index.ts";
+import { type Context, exceptionIn, isServerFault, type Middleware, observe, report } from "../core/index.ts";
 
 /** How loud a log line is. */
 export type LogLevel = "debug" | "info" | "warn" | "error";
@@ -14,6 +14,8 @@ export interface LogLevels {
   clientError?: LogLevel | undefined;
   /** Default `error`. */
   serverError?: LogLevel | undefined;
+  /** For a Thrift exception. By default it has the level of its code. */
+  applicationError?: LogLevel | undefined;
 }
 
 /** What {@link logCalls} writes. */
@@ -33,8 +35,11 @@ export function logCalls(logger: Logger, { levels = {}, extract }: LogOptions = 
     } as const;
     return (ctx, message) => {
       const start = performance.now();
-      return observe(ctx, (async () => next(ctx, message))(), (error) => {
+      return observe(ctx, (async () => next(ctx, message))(), (failed, reply) => {
+        const error = failed ?? exceptionIn(reply);
         const outcome = !error ? "success" : isServerFault(error) ? "serverError" : "clientError";
+        const levelOf = (key: keyof LogLevels) => levels[direction]?.[key] ?? levels[key];
+        const level = (error && !failed && levelOf("applicationError")) || (levelOf(outcome) ?? defaults[outcome]);
         const { caller, service, procedure, encoding, transport } = message;
         const latency = Math.round((performance.now() - start) * 100) / 100;
         try {
@@ -51,10 +56,7 @@ export function logCalls(logger: Logger, { levels = {}, extract }: LogOptions = 
             ...failure,
             ...extract?.(ctx),
           };
-          logger[levels[direction]?.[outcome] ?? levels[outcome] ?? defaults[outcome]](
-            fields,
-            `${direction} call ${error ? "failed" : "succeeded"}`,
-          );
+          logger[level](fields, `${direction} call ${error ? "failed" : "succeeded"}`);
         } catch (thrown) {
           // A broken logger must not fail the call.
           report(ctx, thrown);

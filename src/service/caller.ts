@@ -87,7 +87,7 @@ export class Caller {
       procedure: this.#inputInfo.procedure,
       encoding: encoding.name,
       transport: dest.transport ?? "local",
-      headers: withoutOwnHeaders(new HeaderMap(defaults.headers).merge(options.headers)),
+      headers: withoutOwnHeaders(new HeaderMap(ctx.scope?.traceHeaders).merge(defaults.headers).merge(options.headers)),
       address: this.#entityAddress ?? options.address,
       routingKey: options.routingKey,
       routingDelegate: options.routingDelegate,

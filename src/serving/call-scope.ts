@@ -14,7 +14,16 @@ export interface CallScope extends Scope {
 }
 
 export function newScope(call: Message, owner: Owner | undefined): CallScope {
-  return { call, owner, headers: undefined, served: undefined, input: undefined };
+  // Jaeger's trace goes on with no middleware, as it does through a Go service. A page would need a CORS rule for it.
+  const trace = call.headers.size && !globalThis.location && call.headers.get("uber-trace-id");
+  return {
+    call,
+    owner,
+    traceHeaders: trace ? [["uber-trace-id", trace]] : undefined,
+    headers: undefined,
+    served: undefined,
+    input: undefined,
+  };
 }
 
 /** The scope of a context that serves a call. Any other has none to share, and gets an empty one. */

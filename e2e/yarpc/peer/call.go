@@ -7,6 +7,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/opentracing/opentracing-go"
 	"go.uber.org/yarpc"
 	"go.uber.org/yarpc/api/transport"
 	yarpcgzip "go.uber.org/yarpc/compressor/gzip"
@@ -31,41 +32,44 @@ type order struct {
 	Body    stdjson.RawMessage
 	Headers map[string]string
 	Timeout int
+	Tracing *tracing
 }
 
 type outcome struct {
 	Body    any               `json:"body,omitempty"`
 	Headers map[string]string `json:"headers,omitempty"`
 	Error   object            `json:"error,omitempty"`
+	Trace   *trace            `json:"trace,omitempty"`
 }
 
-func outboundsFor(o *order) transport.Outbounds {
+func outboundsFor(o *order, tracer opentracing.Tracer) transport.Outbounds {
 	if o.Transport == "http" {
-		outbound := http.NewTransport().NewSingleOutbound(o.Target)
+		outbound := http.NewTransport(http.Tracer(tracer)).NewSingleOutbound(o.Target)
 		return transport.Outbounds{Unary: outbound, Oneway: outbound}
 	}
 	if o.Transport == "tchannel" {
-		return transport.Outbounds{Unary: must(tchannel.NewTransport(tchannel.ServiceName("gocaller"))).NewSingleOutbound(o.Target)}
+		return transport.Outbounds{Unary: must(tchannel.NewTransport(tchannel.ServiceName("gocaller"), tchannel.Tracer(tracer))).NewSingleOutbound(o.Target)}
 	}
 	var options []grpc.DialOption
 	if o.Transport == "grpc-gzip" {
 		options = append(options, grpc.Compressor(yarpcgzip.New()))
 	}
-	network := grpc.NewTransport()
+	network := grpc.NewTransport(grpc.Tracer(tracer))
 	outbound := network.NewOutbound(peer.NewSingle(hostport.PeerIdentifier(o.Target), network.NewDialer(options...)))
 	return transport.Outbounds{Unary: outbound, Stream: outbound}
 }
 
 func call(ctx context.Context, o *order) (*outcome, error) {
-	dispatcher := yarpc.NewDispatcher(yarpc.Config{Name: "gocaller", Outbounds: yarpc.Outbounds{o.Service: outboundsFor(o)}})
+	tracer, span := o.Tracing.start()
+	dispatcher := yarpc.NewDispatcher(yarpc.Config{Name: "gocaller", Outbounds: yarpc.Outbounds{o.Service: outboundsFor(o, tracer)}})
 	if err := dispatcher.Start(); err != nil {
 		return nil, err
 	}
 	defer dispatcher.Stop()
-	ctx, cancel := context.WithTimeout(ctx, time.Duration(o.Timeout)*time.Millisecond)
+	ctx, cancel := context.WithTimeout(opentracing.ContextWithSpan(ctx, span), time.Duration(o.Timeout)*time.Millisecond)
 	defer cancel()
 
-	result := &outcome{}
+	result := &outcome{Trace: traceOf(span.Context())}
 	options := []yarpc.CallOption{yarpc.WithShardKey(o.Address)}
 	for name, value := range o.Headers {
 		options = append(options, yarpc.WithHeader(name, value))

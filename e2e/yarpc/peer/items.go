@@ -5,7 +5,6 @@ import (
 	"context"
 	"io"
 
-	"github.com/opentracing/opentracing-go"
 	"go.uber.org/yarpc/api/transport"
 	"go.uber.org/yarpc/serialize"
 )
@@ -16,28 +15,33 @@ type item struct {
 	ShardKey, RoutingKey, RoutingDelegate string
 	Headers                               map[string]string
 	Body                                  []byte
+	Tracing                               *tracing
+	Trace                                 *trace
 }
 
-type stored struct{ Bytes []byte }
+type stored struct {
+	Bytes []byte
+	Trace *trace
+}
 
 func writeItem(_ context.Context, given *item) (*stored, error) {
-	tracer := opentracing.NoopTracer{}
-	written, err := serialize.ToBytes(tracer, tracer.StartSpan("send").Context(), &transport.Request{
+	tracer, span := given.Tracing.start()
+	written, err := serialize.ToBytes(tracer, span.Context(), &transport.Request{
 		Caller: given.Caller, Service: given.Service, Encoding: transport.Encoding(given.Encoding), Procedure: given.Procedure,
 		ShardKey: given.ShardKey, RoutingKey: given.RoutingKey, RoutingDelegate: given.RoutingDelegate,
 		Headers: transport.HeadersFromMap(given.Headers), Body: bytes.NewReader(given.Body),
 	})
-	return &stored{written}, err
+	return &stored{written, traceOf(span.Context())}, err
 }
 
 func readItem(_ context.Context, given *stored) (*item, error) {
-	_, request, err := serialize.FromBytes(opentracing.NoopTracer{}, given.Bytes)
+	span, request, err := serialize.FromBytes(newTracer(false), given.Bytes)
 	if err != nil {
 		return nil, err
 	}
 	body, err := io.ReadAll(request.Body)
 	return &item{
 		request.Caller, request.Service, string(request.Encoding), request.Procedure,
-		request.ShardKey, request.RoutingKey, request.RoutingDelegate, request.Headers.Items(), body,
+		request.ShardKey, request.RoutingKey, request.RoutingDelegate, request.Headers.Items(), body, nil, traceOf(span),
 	}, err
 }

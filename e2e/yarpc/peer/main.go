@@ -42,11 +42,12 @@ func main() {
 	loadDescriptors(os.Args[1])
 	encoding.RegisterCompressor(yarpcgrpccompressor.New(yarpcgzip.New()))
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
-	httpInbound := http.NewTransport().NewInbound("127.0.0.1:0", http.Interceptor(allowPages))
-	channel := must(tchannel.NewTransport(tchannel.ServiceName("gopeer"), tchannel.ListenAddr("127.0.0.1:0"), tchannel.PropagateCancel(true)))
+	tracer := newTracer(false)
+	httpInbound := http.NewTransport(http.Tracer(tracer)).NewInbound("127.0.0.1:0", http.Interceptor(allowPages))
+	channel := must(tchannel.NewTransport(tchannel.ServiceName("gopeer"), tchannel.ListenAddr("127.0.0.1:0"), tchannel.PropagateCancel(true), tchannel.Tracer(tracer)))
 	dispatcher := yarpc.NewDispatcher(yarpc.Config{
 		Name:     "gopeer",
-		Inbounds: yarpc.Inbounds{httpInbound, grpc.NewTransport().NewInbound(listener), channel.NewInbound()},
+		Inbounds: yarpc.Inbounds{httpInbound, grpc.NewTransport(grpc.Tracer(tracer)).NewInbound(listener), channel.NewInbound()},
 	})
 	dispatcher.Register(plainProcedures())
 	dispatcher.Register(storeProcedures())

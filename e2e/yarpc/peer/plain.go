@@ -42,6 +42,8 @@ func details(ctx context.Context, _ object) (object, error) {
 func plainProcedures() []transport.Procedure {
 	return slices.Concat(
 		json.Procedure("call", call),
+		json.Procedure("stockCall", stockCall),
+		json.Procedure("traced", traced),
 		json.Procedure("place", place),
 		json.Procedure("writeItem", writeItem),
 		json.Procedure("readItem", readItem),
