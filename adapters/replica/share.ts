@@ -36,8 +36,7 @@ function shareEntries(before: Entry[], after: Entry[], take: Take): unknown[] {
   const byKey = new Map(before);
   return after.map(([key, value], at) => {
     key = share(before[at]?.[0], key, take);
-    const entry = [key, share(byKey.get(key), value, take)];
-    return areSame(before[at] ?? [], entry) ? before[at] : entry;
+    return unlessSame<Entry>(before[at], [key, share(byKey.get(key), value, take)]);
   });
 }
 
