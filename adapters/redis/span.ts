@@ -39,6 +39,8 @@ export function readSpan(bytes: Uint8Array, headers: HeaderMap, baggage: Map<str
     return;
   }
   if (reader.remaining) return;
-  if (parseJaegerSpan(trace)) headers.set(jaegerTraceHeader, trace);
+  // Our own item has the id in a header too, spelt as its sender had it.
+  const held = parseJaegerSpan(headers.get(jaegerTraceHeader));
+  if (parseJaegerSpan(trace) && trace !== (held && formatJaegerSpan(held))) headers.set(jaegerTraceHeader, trace);
   for (const [name, value] of entries) addJaegerEntry(baggage, name, value);
 }

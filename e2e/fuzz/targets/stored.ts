@@ -3,7 +3,7 @@ import { readYarpcItem, writeYarpcItem } from "../../../adapters/redis/item.ts";
 import { deadLetterHead, readDeadLetter } from "../../../adapters/redis/queue.ts";
 import { formatRecording, parseRecording } from "../../../adapters/testing/recording.ts";
 import { joinParts, splitParts } from "../../../src/core/parts.ts";
-import { client, Dispatcher, entity, Sink } from "../../../src/index.ts";
+import { client, Dispatcher, entity, HeaderMap, Sink } from "../../../src/index.ts";
 import { deliverQueued } from "../../../src/queue/delivery.ts";
 import { readItem, writeItem } from "../../../src/queue/item.ts";
 import { memoryStore } from "../../../src/store/memory-store.ts";
@@ -31,6 +31,12 @@ async function checkItem(item, write, read): Promise<void> {
   assert.deepEqual(await mustWork(() => read(write(item))), item);
   await mustWork(() => deliverQueued(dispatcher, item, 1, 5000));
 }
+
+/** Its item has a span for Jaeger. */
+const tracedJson = {
+  ...queued,
+  message: { ...queued.message, encoding: "json", headers: new HeaderMap({ "uber-trace-id": "a1:b2:0:1" }) },
+};
 
 const readQueueItem = (bytes: Uint8Array) => readItem(bytes, "queue");
 const readRedisItem = (bytes: Uint8Array) => readYarpcItem(bytes, "fallback", limits);
@@ -76,7 +82,7 @@ export const storedTargets: Record<string, Target> = {
     run: (input) => checkItem(readQueueItem(joinParts(fieldsOf(input))), writeItem, readQueueItem),
   },
   "Redis items": {
-    seeds: [writeYarpcItem(queued)],
+    seeds: [writeYarpcItem(queued), writeYarpcItem(tracedJson)],
     run: (input) => checkItem(readRedisItem(input), writeYarpcItem, readRedisItem),
   },
   "Redis dead letters": {
