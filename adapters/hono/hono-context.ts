@@ -4,18 +4,17 @@ import { type Context, DispatchError } from "../../src/core/index.ts";
 import { type FetchEvent, fetchEventKey } from "../../src/http/index.ts";
 import { honoKey } from "./host.ts";
 
-const made = /* @__PURE__ */ new WeakMap<FetchEvent, HonoContext>();
+export const madeContexts: WeakMap<FetchEvent, HonoContext> = /* @__PURE__ */ new WeakMap();
 
 /** For a request that was served without Hono, as in a Durable Object. Only an app makes a context in every version. */
 function contextFor(event: FetchEvent): HonoContext | undefined {
-  if (!made.has(event)) {
-    const app = new Hono().all("*", (c) => {
-      made.set(event, c);
-      return new Response();
-    });
+  if (!madeContexts.has(event)) {
+    // An answer would finalize the context.
+    const keep = (c: HonoContext) => new Promise<never>(() => madeContexts.set(event, c));
+    const app = new Hono().all("/:service/:procedure", keep).all("*", keep);
     void app.fetch(event.request, event.env, event.execution as ExecutionContext);
   }
-  return made.get(event);
+  return madeContexts.get(event);
 }
 
 /** Hono's context for the request that brought a call: `honoContext<{ Bindings: Env }>(ctx).env` has a Worker's bindings. */

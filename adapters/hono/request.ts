@@ -3,13 +3,34 @@ import { type CookieJar, discardUnread, type HttpRequest, readBody } from "../..
 import { requestContext } from "./host.ts";
 import { honoHeaders, reportLateHeaders, rereadRequest } from "./surroundings.ts";
 
+/**
+ * @hono/node-server reads a header by name from Node's own list, until something changes or walks the headers. Then it
+ * makes a real `Headers`, which is slow. A mark in Node's list shows whether it still has the say.
+ */
+function headersOf({ req, env }: HonoContext): HttpRequest["headers"] {
+  const { headers } = req.raw;
+  const own: Record<string, string> | undefined = env?.incoming?.headers;
+  const procedure = own?.["rpc-procedure"];
+  if (!own || !procedure) return headers;
+  own["rpc-procedure"] = `${procedure}?`;
+  const isCurrent = headers.get("rpc-procedure") === own["rpc-procedure"];
+  own["rpc-procedure"] = procedure;
+  if (!isCurrent) return headers;
+  return {
+    get: (name) => headers.get(name),
+    forEach(visit) {
+      for (const name in own) visit(String(own[name]), name);
+    },
+  };
+}
+
 /** Hono's request, as the HTTP server takes it. */
 export function fromHono(c: HonoContext, names: HttpRequest["names"], jar: CookieJar): HttpRequest {
   const { raw } = c.req;
   return {
     method: raw.method,
     url: raw.url,
-    headers: raw.headers,
+    headers: headersOf(c),
     names,
     signal: () => raw.signal,
     read: (headers, limits) =>

@@ -31,6 +31,9 @@ export function honoHeaders(c: HonoContext): Headers {
   return c.newResponse(null).headers;
 }
 
+/** These describe our body, or need to be added one by one. */
+export const notCopied: RegExp = /^(content-(type|length|encoding)|set-cookie)$/;
+
 /** Hono adds these only to the responses that it builds itself. */
 function addHonoHeaders(c: HonoContext, response: Response): void {
   const given = honoHeaders(c);
@@ -38,8 +41,7 @@ function addHonoHeaders(c: HonoContext, response: Response): void {
   const { headers } = response;
   given.forEach((value, name) => {
     if (name === "vary" || name === "access-control-expose-headers") headers.append(name, value);
-    else if (!headers.has(name) && !/^(content-(type|length|encoding)|set-cookie)$/.test(name))
-      headers.set(name, value);
+    else if (!headers.has(name) && !notCopied.test(name)) headers.set(name, value);
   });
   // Before 4.8, Hono repeats some cookies each time that it is asked.
   for (const cookie of new Set(given.getSetCookie())) headers.append("set-cookie", cookie);
@@ -63,7 +65,7 @@ export async function throughHono(c: HonoContext, answer: (jar: CookieJar) => Pr
   restoreIdleTimeout(bun, raw, response);
   // Middleware such as `timeout` may have answered meanwhile.
   if (!c.finalized) addHonoHeaders(c, response);
-  sendCookies(jar, response.headers);
+  sendCookies(jar, response);
   return response;
 }
 

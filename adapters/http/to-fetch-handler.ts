@@ -41,7 +41,7 @@ export function toFetchHandler(dest: Dest, options: HttpHandlerOptions = {}): Fe
     const response = toResponse(await (cors && request.method === "OPTIONS" ? cors.preflight(headers) : serve(call)));
     restoreIdleTimeout(bun, request, response);
     cors?.allow(headers, response.headers);
-    sendCookies(jar, response.headers);
+    sendCookies(jar, response);
     return response;
   };
 }

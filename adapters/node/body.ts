@@ -1,7 +1,7 @@
 // The body of a request that nothing has read yet.
 import type { IncomingMessage } from "node:http";
 import { concatBytes } from "../../src/bytes/index.ts";
-import { Context, DispatchError, type Limits, overLimit } from "../../src/core/index.ts";
+import { Context, DispatchError, type Eventually, type Limits, overLimit } from "../../src/core/index.ts";
 import { longestDiscard, mostDiscardedBytes } from "../../src/http/index.ts";
 
 export const tooLong = (limits: Limits): DispatchError =>
@@ -28,8 +28,18 @@ function eachChunk(request: IncomingMessage, take: (chunk: Uint8Array) => void):
 }
 
 /** Reads it whole, and stops as soon as it is known to be over the limit. */
-export async function readIncoming(request: IncomingMessage, limits: Limits): Promise<Uint8Array> {
-  if (Number(request.headers["content-length"]) > limits.maxMessageBytes) throw tooLong(limits);
+export function readIncoming(request: IncomingMessage, limits: Limits): Eventually<Uint8Array> {
+  const length = Number(request.headers["content-length"]);
+  if (length > limits.maxMessageBytes) throw tooLong(limits);
+  // A small body has mostly come with its head.
+  const isHere = length > 0 && request.readableLength === length && !request.readableEncoding && !request.destroyed;
+  if (!isHere) return readChunks(request, limits);
+  const bytes = new Uint8Array(request.read());
+  request.resume();
+  return bytes;
+}
+
+async function readChunks(request: IncomingMessage, limits: Limits): Promise<Uint8Array> {
   const chunks: Uint8Array[] = [];
   let size = 0;
   await eachChunk(request, (chunk) => {

@@ -1,14 +1,17 @@
-import type { IncomingMessage, ServerResponse } from "node:http";
+import type { IncomingMessage } from "node:http";
 import {
+  type Abortable,
   Context,
   type ContextKey,
   type ContextOptions,
   DispatchError,
+  type Eventually,
   type Limits,
   packageKey,
 } from "../../src/core/index.ts";
 import { type CookieJar, cookieJarKey, type HttpRequest, namesIn } from "../../src/http/index.ts";
-import { callerGone, discardIncoming, readIncoming, tooLong } from "./body.ts";
+import { discardIncoming, readIncoming, tooLong } from "./body.ts";
+import { CallerWatch } from "./caller-watch.ts";
 import { type Parsed, rebuildBody } from "./parsed-body.ts";
 import type { Responder } from "./response.ts";
 
@@ -38,40 +41,42 @@ export class NodeRequest implements HttpRequest {
   readonly method: string;
   readonly url: string;
   readonly headers: HttpRequest["headers"];
-  readonly names: HttpRequest["names"];
   readonly jar: CookieJar;
+  readonly responder: Responder;
   readonly #incoming: IncomingMessage;
   readonly #given: Parsed;
-  readonly #responder: Responder;
-  #signal: AbortSignal | undefined;
+  #signal: Abortable | undefined;
 
   /** `given` is `incoming`, or the framework's own request around it. */
   constructor(incoming: IncomingMessage, given: object, responder: Responder) {
     this.method = incoming.method ?? "GET";
     this.url = incoming.url ?? "/";
     this.headers = headersOf(incoming);
-    this.names = namesIn(this.url);
     this.jar = { headers: this.headers, state: "open" };
     this.#incoming = incoming;
     this.#given = given;
-    this.#responder = responder;
+    this.responder = responder;
   }
 
-  signal(): AbortSignal {
-    return (this.#signal ??= abortUnlessAnswered(this.#responder.raw, this.jar));
+  get names(): HttpRequest["names"] {
+    return namesIn(this.url);
   }
 
-  async read(wire: Map<string, string>, limits: Limits): Promise<Uint8Array> {
+  signal(): Abortable {
+    return (this.#signal ??= new CallerWatch(this.responder.raw, this.jar));
+  }
+
+  read(wire: Map<string, string>, limits: Limits): Eventually<Uint8Array> {
     const incoming = this.#incoming;
     // Express 4 gives every request a `body`, so only the stream tells whether it was read.
-    if (!incoming.readableDidRead && !incoming.readableEnded) return await readIncoming(incoming, limits);
+    if (!incoming.readableDidRead && !incoming.readableEnded) return readIncoming(incoming, limits);
     const bytes = rebuildBody(incoming, this.#given, wire);
     if (bytes.length > limits.maxMessageBytes) throw tooLong(limits);
     return bytes;
   }
 
   async discard(): Promise<void> {
-    const { raw } = this.#responder;
+    const { raw } = this.responder;
     // Node would otherwise read on without a limit, or leave the next request behind this one's remains.
     if (!(await discardIncoming(this.#incoming))) raw.shouldKeepAlive = false;
   }
@@ -81,14 +86,9 @@ export class NodeRequest implements HttpRequest {
   }
 
   cacheControl(): string | null {
-    return this.#responder.get("cache-control");
+    return this.responder.get("cache-control");
   }
-}
 
-/** A response also closes when middleware has answered in our place, and then nobody waits for the handler either. */
-function abortUnlessAnswered(response: ServerResponse, jar: CookieJar): AbortSignal {
-  if (response.destroyed) return AbortSignal.abort(callerGone());
-  const controller = new AbortController();
-  response.on("close", () => (response.writableEnded && jar.state === "sent") || controller.abort(callerGone()));
-  return controller.signal;
+  /** The last chance to set headers on the responder, beside ours. */
+  beforeAnswer?(ours: Record<string, string>): void;
 }

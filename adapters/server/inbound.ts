@@ -101,6 +101,9 @@ export function httpInbound(options: HttpInboundOptions): HttpInbound {
             hostname,
             limits: resolveLimits(options.limits, dest.limits),
             needsWebSockets: Boolean(options.websocket),
+            shortcut: options.app
+              ? undefined
+              : async () => (await import("./lone-calls.ts")).loneCalls(given, options, stopping),
           },
         );
       } catch (error) {

@@ -1,9 +1,10 @@
-import type { Server } from "node:http";
+import type { RequestListener, Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { largestPacket } from "../../src/channel/index.ts";
 import type { Limits } from "../../src/core/index.ts";
 import { importPeer } from "../../src/setup/index.ts";
 import { bunWebSocket } from "../websocket/upgrade.ts";
+import type { Shortcut } from "./lone-calls.ts";
 
 /** The part of a Hono app that a server calls. */
 export interface FetchApp {
@@ -25,6 +26,8 @@ interface Address {
   hostname: string;
   limits: Limits;
   needsWebSockets: boolean;
+  /** On Node, what it gives sees each request ahead of the app. */
+  shortcut: (() => Promise<Shortcut>) | undefined;
 }
 
 interface Runtimes {
@@ -72,7 +75,14 @@ async function loadNodeServer(): Promise<
     : (import("./plain-node.ts") as never);
 }
 
-async function listenOnNode(app: FetchApp, { port, hostname, limits, needsWebSockets }: Address): Promise<Listener> {
+function putAhead(server: Server, shortcut: Shortcut): void {
+  const [toApp] = server.listeners("request") as RequestListener[];
+  server.removeAllListeners("request");
+  server.on("request", (incoming, outgoing) => shortcut(incoming, outgoing) || toApp?.(incoming, outgoing));
+}
+
+async function listenOnNode(app: FetchApp, address: Address): Promise<Listener> {
+  const { port, hostname, limits, needsWebSockets, shortcut } = address;
   const { createAdaptorServer, upgradeWebSocket } = await importPeer("@hono/node-server", loadNodeServer);
   // A user's own app may accept WebSockets too, and then its handler says if "ws" is missing.
   const loading = importPeer("ws", () => import("ws"));
@@ -85,6 +95,7 @@ async function listenOnNode(app: FetchApp, { port, hostname, limits, needsWebSoc
     // Escaping can triple a header. Node's own refusal would not name our limit.
     serverOptions: { maxHeaderSize: Math.min(limits.maxHeaderBytes * 8, 2 ** 30) },
   }) as Server;
+  if (shortcut) putAhead(server, await shortcut());
   await new Promise<void>((resolve, reject) => server.once("error", reject).listen(port, hostname, resolve));
   let sweeper: ReturnType<typeof setInterval> | undefined;
   return {

@@ -1,4 +1,4 @@
-// Each library's echo server as a Hono app, and its client over a given `fetch`.
+// Each library's echo server as a Hono app, and its client over a given `fetch`. Handlers are async, as real ones are.
 import { createClient, createConnectRouter } from "@connectrpc/connect";
 import { createFetchHandler } from "@connectrpc/connect/protocol";
 import { createConnectTransport } from "@connectrpc/connect-web";
@@ -23,19 +23,19 @@ export interface HttpPair {
 }
 
 export class CapnEcho extends RpcTarget {
-  echo(payload) {
+  async echo(payload) {
     return payload;
   }
 }
 
 export const echoDispatcher = (options = {}) =>
-  new Dispatcher({ name: "bench", services: [service("echo", { echo: (payload) => payload })], ...options });
+  new Dispatcher({ name: "bench", services: [service("echo", { echo: async (payload) => payload })], ...options });
 
-export const orpcRouter = () => ({ echo: os.handler(({ input }) => input) });
+export const orpcRouter = () => ({ echo: os.handler(async ({ input }) => input) });
 
 export function trpcRouter() {
   const t = initTRPC.create();
-  return t.router({ echo: t.procedure.input((value) => value).mutation(({ input }) => input) });
+  return t.router({ echo: t.procedure.input((value) => value).mutation(async ({ input }) => input) });
 }
 
 /** Runs `work` with a signal that aborts after `ms`. */
@@ -112,7 +112,7 @@ export const httpPairs: Record<string, HttpPair> = {
   Connect: {
     app() {
       const [handler] = createConnectRouter()
-        .rpc(Store.method.get, (item) => item)
+        .rpc(Store.method.get, async (item) => item)
         .handlers.map(createFetchHandler);
       return new Hono().all("/rpc/*", (c) => handler(c.req.raw));
     },

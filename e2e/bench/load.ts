@@ -14,12 +14,15 @@ export async function bytesOfRequest(request: Request): Promise<string> {
 /** The bytes of the request that a contender's own client makes. */
 export async function requestOf(pair: HttpPair, origin: string): Promise<string> {
   let bytes: string;
+  const { fetch } = globalThis;
   const echo = pair.client(`${origin}/rpc`, async (input, init) => {
     const request = new Request(input, init);
     bytes = await bytesOfRequest(request.clone());
     return fetch(request);
   });
   await echo({ id: 1, text });
+  // A client that takes no `fetch` has replaced the global one.
+  globalThis.fetch = fetch;
   return bytes;
 }
 

@@ -6,7 +6,7 @@ import { echoDispatcher } from "./http-pairs.ts";
 import { matchById } from "./measure.ts";
 import { type Contenders, compareInProcesses } from "./processes.ts";
 
-const functions = { echo: (payload) => payload };
+const functions = { echo: async (payload) => payload };
 
 export const contenders: Contenders = {
   "raw postMessage"() {

@@ -20,18 +20,19 @@ async function startWorker(name: string): Promise<Server> {
 }
 
 export default async function server(): Promise<void> {
-  for (const runtime of ["node", "deno", "workerd"] as const) {
+  for (const runtime of (process.env.RUNTIMES ?? "node,deno,workerd").split(",") as ("node" | "deno" | "workerd")[]) {
     const servers: Server[] = [];
     const contenders = {};
     try {
-      for (const name of ["same wire, by hand", "isodispatch", "oRPC", "bare Hono"]) {
+      for (const name of ["bare Hono", "httpInbound", "isodispatch", "same wire, by hand", "Cap'n Web", "oRPC"]) {
+        if (name === "httpInbound" && runtime === "workerd") continue;
         const started = await (runtime === "workerd"
           ? startWorker(name)
           : serverOf(runScript(runtime, "e2e/bench/servers/listen.fixture.ts", [name])));
         servers.push(started);
-        const request = await requestOf(httpPairs[name], started.url);
+        const request = await requestOf(httpPairs[name] ?? httpPairs.isodispatch, started.url);
         await requestsPerSecond(started.url, request, 32, 3000);
-        contenders[name] = () => requestsPerSecond(started.url, request, 32, 250);
+        contenders[name === "isodispatch" ? "toHono" : name] = () => requestsPerSecond(started.url, request, 32, 250);
       }
       await compare(`Server over loopback on ${runtime}, 32 connections`, "calls/s", contenders);
     } finally {

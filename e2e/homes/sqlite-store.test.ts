@@ -99,7 +99,9 @@ describe("opening", () => {
     own.exec(
       "PRAGMA encoding = 'UTF-16le'; PRAGMA user_version = 7; CREATE TABLE rows (n); INSERT INTO rows VALUES (1)",
     );
-    for (const { run } of storeCases.filter(({ name }) => /order|address/.test(name) && !/process/.test(name)))
+    for (const { run } of storeCases.filter(
+      ({ name, needs }) => /order|address/.test(name) && needs.every((need) => store[need]) && !/process/.test(name),
+    ))
       await run(store);
     expect(own.prepare("SELECT * FROM rows, pragma_user_version").all()).toEqual([{ n: 1, user_version: 7 }]);
     expect(query(path, "SELECT name FROM sqlite_master WHERE name NOT GLOB 'isodispatch_*'")).toEqual([

@@ -20,6 +20,7 @@ import { Calling } from "./calling.ts";
 import {
   ALIVE,
   BYE,
+  CALL,
   type CalleeFrame,
   type CallerFrame,
   connectionId,
@@ -131,6 +132,8 @@ export class Session {
         options.onPacket?.(this);
       },
       () => this.#calling.size,
+      // The only call on the connection, or its answer.
+      ([type]) => this.#calling.size + this.#serving.size === (type === CALL ? 1 : type === REPLY ? 0 : -1),
     );
     if (options.boundsUnread) this.#unread = new Unread(this.limits.maxUnreadBytes, (mark) => this.write([PING, mark]));
     this.#calling = new Calling(this.write, this.limits);

@@ -16,15 +16,17 @@ function lengthOf(field: unknown): number {
 export class FrameWriter {
   readonly #post: (packet: Packet) => void;
   readonly #openCalls: () => number;
+  readonly #isAlone: ((frame: Frame) => boolean) | undefined;
   readonly #settled = Promise.resolve();
   #frames: Frame[] = [];
   #size = 0;
   #ticksLeft = 0;
 
-  /** `openCalls` tells how many of this end's calls await an answer. */
-  constructor(post: (packet: Packet) => void, openCalls: () => number) {
+  /** `openCalls` tells how many of this end's calls await an answer. A frame that `isAlone` waits for no others. */
+  constructor(post: (packet: Packet) => void, openCalls: () => number, isAlone?: (frame: Frame) => boolean) {
     this.#post = post;
     this.#openCalls = openCalls;
+    this.#isAlone = isAlone;
   }
 
   write(frame: Frame): void {
@@ -40,6 +42,7 @@ export class FrameWriter {
   }
 
   readonly #tick = (): void => {
+    if (this.#frames.length === 1 && this.#isAlone?.(this.#frames[0] as Frame)) this.#ticksLeft = 1;
     if (--this.#ticksLeft > 0) void this.#settled.then(this.#tick);
     // The answers to other calls may be among the tasks of this turn, and bring more frames. Only some runtimes
     // have a cheap way to wait for those.

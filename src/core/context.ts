@@ -1,5 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
+import { atDeadline } from "./deadline-timer.ts";
 import { DispatchError } from "./errors.ts";
 import { HeaderMap } from "./header-map.ts";
 import { type ContextKey, packageKey } from "./keys.ts";
@@ -11,6 +12,14 @@ export const defaultTimeout = 30_000;
 
 /** Timers overflow beyond this and fire at once. */
 export const longestTimeout: number = 2 ** 31 - 1;
+
+/** What a context uses of an AbortSignal. On Node, making a real one costs about as much as answering a call. */
+export interface Abortable {
+  readonly aborted: boolean;
+  readonly reason: unknown;
+  addEventListener(type: "abort", listener: () => void): void;
+  removeEventListener(type: "abort", listener: () => void): void;
+}
 
 /** How a {@link Context} begins. */
 export interface ContextOptions {
@@ -28,7 +37,7 @@ export interface ContextOptions {
   /** @internal In place of `call`. */
   scope?: Scope | undefined;
   /** @internal Asked for a signal only when something listens, since servers make a request's signal on demand. */
-  lateSignal?: (() => AbortSignal | undefined) | undefined;
+  lateSignal?: (() => Abortable | undefined) | undefined;
 }
 
 /** The dispatcher that a call runs under. */
@@ -80,7 +89,7 @@ export class Context {
   #ownsBaggage = false;
   #locks: Lock[] | undefined;
   #isClosed = false;
-  #source: AbortSignal | undefined;
+  #source: Abortable | undefined;
   #lateSource: ContextOptions["lateSignal"];
   #error: DispatchError | undefined;
   #newest: Listening | undefined;
@@ -245,14 +254,14 @@ export class Context {
 
   #arm(): void {
     const source = this.#source;
-    const timer =
-      this.deadline !== this.#parent?.deadline ? setTimeout(() => this.#expire(), this.timeLeft) : undefined;
+    const stopTimer =
+      this.deadline !== this.#parent?.deadline && atDeadline(this.deadline as number, () => this.#expire());
     const onAbort = source && (() => this.#source && this.cancel(source.reason));
     if (onAbort) source.addEventListener("abort", onAbort);
     const unlinkParent = this.#parent?.onCancel((error) => this.cancel(error));
     this.#disarm = () => {
       this.#disarm = undefined;
-      if (timer !== undefined) clearTimeout(timer);
+      if (stopTimer) stopTimer();
       if (onAbort) source.removeEventListener("abort", onAbort);
       unlinkParent?.();
     };

@@ -1,5 +1,6 @@
 // What every call is made of: errors, messages, contexts, locks and the Dest.
 export {
+  type Abortable,
   Context,
   type ContextOptions,
   defaultTimeout,

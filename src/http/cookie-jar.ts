@@ -16,9 +16,11 @@ export interface CookieJar {
 export const cookieJarKey: ContextKey<CookieJar | undefined> = /* @__PURE__ */ packageKey("cookie jar");
 
 /** Adds the cookies to a head that is about to leave, and keeps caches from giving one user's response to another. */
-export function sendCookies(jar: CookieJar, response: HeaderWriter): void {
+export function sendCookies(jar: CookieJar, head: { readonly headers: HeaderWriter }): void {
   jar.state = "sent";
   if (!jar.outgoing && !jar.wasRead) return;
+  // Some servers make a response's `Headers` only when asked.
+  const response = head.headers;
   for (const cookie of jar.outgoing?.values() ?? []) response.append("set-cookie", cookie);
   const caching = response.get("cache-control");
   if (caching?.includes("no-store")) return;

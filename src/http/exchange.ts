@@ -1,5 +1,5 @@
 // What the HTTP server takes and gives. A platform's adapter translates to these, and does nothing else.
-import type { Context, ContextOptions, DispatchError, Limits } from "../core/index.ts";
+import type { Abortable, Context, ContextOptions, DispatchError, Eventually, Limits } from "../core/index.ts";
 import { decodeLoosely } from "./header-text.ts";
 import type { WireHeaders } from "./wire.ts";
 import { type Asker, errorAnswer } from "./write-response.ts";
@@ -12,9 +12,9 @@ export interface HttpRequest {
   /** The service and the procedure, if the path may end in them. */
   readonly names: readonly [service: string, procedure: string] | undefined;
   /** Aborts when the caller leaves. It is asked for only if a handler waits, since some platforms make it on demand. */
-  signal(): AbortSignal;
+  signal(): Abortable;
   /** The whole body, or a rejection as soon as it is known to be over the limit. It corrects headers that a parser has outdated. */
-  read(headers: Map<string, string>, limits: Limits): Promise<Uint8Array>;
+  read(headers: Map<string, string>, limits: Limits): Eventually<Uint8Array>;
   /** Throws away what was not read, so that the connection can be used again. */
   discard(): Promise<void>;
   /** The root context of its calls, with whatever the platform lends them. */

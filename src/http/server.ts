@@ -7,6 +7,7 @@ import {
   DispatchError,
   defaultTimeout,
   invoke,
+  isThenable,
   type Limits,
   overLimit,
   quote,
@@ -69,8 +70,8 @@ export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
   async function answerBatch(request: HttpRequest, { wire, call: headers }: SortedHeaders): Promise<HttpResponse> {
     if (!batches || request.method !== "POST")
       throw new DispatchError("unimplemented", "this server takes no batches; give it { batches: acceptBatches() }");
-    const bytes = await new Context({ timeout }).race(request.read(wire, limits));
-    const ctx = new Context({ parent: request.context(), signal: request.signal() });
+    const bytes = await new Context({ timeout }).race(Promise.resolve(request.read(wire, limits)));
+    const ctx = new Context({ parent: request.context(), lateSignal: () => request.signal() });
     request.onEarlyHead?.(ctx);
     return batches.answer({ id: wire.get("rpc-batch") ?? "", bytes, headers, ctx, dest, limits });
   }
@@ -104,7 +105,8 @@ export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
       // A read fails by itself when the caller leaves, so only the handler needs the signal.
       ctx = request.context({ timeout: head.timeout, lateSignal: () => bytes && request.signal() });
       if (headers.baggage) for (const [name, value] of headers.baggage) ctx.baggage.set(name, value);
-      bytes = isGet ? toUtf8(queryValue(request, "input") ?? "") : await ctx.race(request.read(wire, limits));
+      const read = isGet ? toUtf8(queryValue(request, "input") ?? "") : request.read(wire, limits);
+      bytes = isThenable(read) ? await ctx.race(read) : read;
       const packing = wire.get("content-encoding");
       if (packing && packing !== "identity") bytes = await decompressBody(bytes, packing, compressors, limits);
       const message = Object.assign(call, { body: toBody(bytes, call, headers) });

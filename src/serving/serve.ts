@@ -1,7 +1,6 @@
 import {
   aheadOfHandler,
   amendError,
-  andThen,
   type CallKind,
   type Context,
   type ContextKey,
@@ -44,9 +43,16 @@ export const waitingKey: ContextKey<Context | undefined> = /* @__PURE__ */ packa
 
 /**
  * Runs `serve` under `ctx`, and closes `ctx` when it has really ended: a caller that gives up gets its
- * error at once, while the locks stay held for as long as the code that relies on them runs.
+ * error at once, while the locks stay held for as long as the code that relies on them runs. With a `kind`, the reply is
+ * made to fit that.
  */
-export function runScoped(ctx: Context, message: Message, serve: Serve, isHandler = false): Eventually<Reply> {
+export function runScoped(
+  ctx: Context,
+  message: Message,
+  serve: Serve,
+  kind?: CallKind,
+  isHandler = false,
+): Eventually<Reply> {
   let result: Eventually<Reply>;
   try {
     ctx.throwIfCancelled();
@@ -54,13 +60,25 @@ export function runScoped(ctx: Context, message: Message, serve: Serve, isHandle
   } catch (error) {
     return fail(ctx, error, isHandler);
   }
-  if (!isThenable(result)) return finish(ctx, result, isHandler);
-  const work = result.then(
-    (reply) => finish(ctx, reply, isHandler),
-    (error) => fail(ctx, error, isHandler),
-  );
-  keepAlive(ctx, work.catch(ignore));
-  return ctx.race(work);
+  if (!isThenable(result)) return finish(ctx, result, kind, isHandler);
+  const work = result;
+  // As `ctx.race`, in fewer promises, since every async handler comes this way.
+  return new Promise((resolve, reject) => {
+    const stop = ctx.onCancel(reject);
+    const settle = (end: () => Reply): void => {
+      try {
+        resolve(end());
+      } catch (error) {
+        reject(error);
+      }
+      stop();
+    };
+    const ended = work.then(
+      (reply) => settle(() => finish(ctx, reply, kind, isHandler)),
+      (error) => settle(() => fail(ctx, error, isHandler)),
+    );
+    keepAlive(ctx, ended);
+  });
 }
 
 function ignore(): void {}
@@ -70,9 +88,10 @@ function fail(ctx: Context, thrown: unknown, isHandler = false): never {
   throw publicError(ctx, thrown, isHandler);
 }
 
-function finish(ctx: Context, reply: Reply, isHandler: boolean): Reply {
-  if (!reply?.body)
+function finish(ctx: Context, given: Reply, kind: CallKind | undefined, isHandler: boolean): Reply {
+  if (!given?.body)
     return fail(ctx, new TypeError("a handler or middleware returned no reply; did it forget to return?"));
+  const reply = kind ? fitToKind(ctx, given, kind, isHandler) : given;
   if (reply.items) return finishStream(ctx, reply, reply.items, isHandler);
   const late = ctx.cancelled;
   endCall(ctx);
@@ -156,11 +175,11 @@ export function runHandler(
   const ctx = callContext(parent, message, kind, owner, terms?.timeout);
   // These were for this hop alone.
   if (parent.baggageIfAny) for (const name of [termsName, resumeName]) ctx.baggage.delete(name);
-  const fitted = () =>
+  const run: Serve =
     kind === "oneway" && stages
-      ? stages.admit(ctx, message).then(() => runInBackground(ctx, message, stages.serve, owner, scopeOf(ctx)))
-      : andThen(serve(ctx, message), (reply) => fitToKind(reply, kind, message));
-  const result = runScoped(ctx, message, fitted, true);
+      ? () => stages.admit(ctx, message).then(() => runInBackground(ctx, message, stages.serve, owner, scopeOf(ctx)))
+      : serve;
+  const result = runScoped(ctx, message, run, kind, true);
   if (!(serve.reserve || stages) || !isThenable(result)) return result;
   return result.catch((error: DispatchError) => {
     throw ctx.get(waitingKey) === ctx ? aheadOfHandler(error) : error;
@@ -182,9 +201,7 @@ function runInBackground(
   const done = Promise.resolve()
     .then(() => {
       takePlace?.();
-      return runScoped(ctx, message, () =>
-        andThen(serve(ctx, message), (reply) => fitToKind(reply, "oneway", message)),
-      );
+      return runScoped(ctx, message, serve, "oneway");
     })
     .then(ignore);
   keepAlive(
@@ -197,15 +214,13 @@ function runInBackground(
 }
 
 /** A single reply also serves a stream, as its only item. A stream serves no other kind of call. */
-function fitToKind(reply: Reply, kind: CallKind, message: Message): Reply {
+function fitToKind(ctx: Context, reply: Reply, kind: CallKind, isHandler: boolean): Reply {
   if (kind === "stream")
-    return reply?.body && !reply.items ? { body: new Sink(), headers: reply.headers, items: only(reply.body) } : reply;
-  if (!reply?.items) return reply;
+    return reply.items ? reply : { body: new Sink(), headers: reply.headers, items: only(reply.body) };
+  if (!reply.items) return reply;
   reply.items[Symbol.asyncIterator]().return?.().catch(ignore);
-  throw new DispatchError(
-    "failed-precondition",
-    `procedure ${quote(message.procedure)} is a stream; call it with .stream()`,
-  );
+  const message = `procedure ${quote(ctx.call.procedure)} is a stream; call it with .stream()`;
+  return fail(ctx, new DispatchError("failed-precondition", message), isHandler);
 }
 
 async function* only(body: Sink): AsyncGenerator<StreamItem> {

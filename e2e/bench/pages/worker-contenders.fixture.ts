@@ -5,7 +5,7 @@ import { client, Dispatcher, service } from "isodispatch";
 import { portInbound, portOutbound } from "isodispatch/port";
 import { callsPerSecond, matchById } from "../measure.ts";
 
-const functions = { echo: (payload) => payload };
+const functions = { echo: async (payload) => payload };
 const over = (port) => ({
   post: (data) => port.postMessage(data),
   on: (listener) => port.addEventListener("message", ({ data }) => listener(data)),

@@ -1,8 +1,17 @@
-// Serves one contender's app on Node or Deno, and prints its URL.
+// Serves one contender on Node or Deno, and prints its URL.
 import process from "node:process";
-import { httpPairs } from "../http-pairs.ts";
+import { httpInbound } from "isodispatch/server";
+import { echoDispatcher, httpPairs } from "../http-pairs.ts";
 
-const { fetch } = httpPairs[process.argv[2]].app();
+const name = process.argv[2];
+const address = { hostname: "127.0.0.1", port: 0 };
 const announce = ({ port }) => console.log(`http://127.0.0.1:${port}`);
-if (globalThis.Deno) Deno.serve({ hostname: "127.0.0.1", port: 0, onListen: announce }, fetch);
-else (await import("@hono/node-server")).serve({ fetch, hostname: "127.0.0.1", port: 0 }, announce);
+if (name === "httpInbound") {
+  const inbound = httpInbound(address);
+  await echoDispatcher({ inbounds: [inbound] }).start();
+  console.log(inbound.url);
+} else {
+  const { fetch } = httpPairs[name].app();
+  if (globalThis.Deno) Deno.serve({ ...address, onListen: announce }, fetch);
+  else (await import("@hono/node-server")).serve({ ...address, fetch }, announce);
+}
