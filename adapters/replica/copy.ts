@@ -129,8 +129,9 @@ function trim(confirmed: Confirmed, sizes: Sizes): Confirmed {
   const windows = new Map<string, Window>();
   for (const [name, size] of sizes) {
     const window = confirmed.windows.get(name);
-    const rows = window && window.rows.length > size + slack * 2 && window.rows.slice(-size - slack);
-    if (window) windows.set(name, rows ? { rows, floor: rows[0]?.key } : window);
+    if (!window) continue;
+    const rows = window.rows.length > size + slack * 2 && window.rows.slice(-size - slack);
+    windows.set(name, rows ? { rows, floor: rows[0]?.key } : window);
   }
   return { ...confirmed, windows };
 }

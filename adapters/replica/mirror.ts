@@ -99,7 +99,8 @@ export class Mirror {
   /** The replicas were closed. */
   end(error: DispatchError): void {
     for (const settle of this.#answers.values()) settle(error);
-    this.link.copy.apply({ forgets: true, removes: [...this.link.copy.calls.keys()], status: "offline", error });
+    this.link.copy.calls.clear();
+    this.link.copy.apply({ status: "offline", error, forgets: true });
     this.#onChange({});
   }
 

@@ -61,7 +61,7 @@ function replayAll(
   let isSpoilt = false;
   const lack = (): never => {
     isSpoilt = true;
-    throw new Error("not in the replica");
+    throw new Error("not replicated");
   };
   const isHidden = (key: string | symbol) => typeof key === "string" && base.hidden.includes(hashOfKey(key));
   /** A method may write a hidden key, but that does not show. */

@@ -113,11 +113,10 @@ export class Syncer implements Link {
     const { confirmed, status } = this.copy;
     const { sizes } = this.#interest;
     const isShown = (call: Call) => call.isPredicted && !call.isIncluded && (confirmed || (sizes && !this.#isRefused));
-    const applied = this.#find((call) => call.reply);
-    const removes = applied.filter((call) => !isShown(call)).map(({ id }) => id);
+    const removes = this.#find((call) => call.reply && !isShown(call)).map(({ id }) => id);
     if (removes.length) this.#change({ removes });
     // With no subscriber too, so that what is kept of the state comes to include the calls.
-    if (!(sizes || removes.length < applied.length) || this.#isRefused) {
+    if (!(sizes || this.#find((call) => call.reply).length) || this.#isRefused) {
       this.#retiring?.cancel();
       this.#reading?.cancel();
       this.#reading = undefined;

@@ -89,5 +89,6 @@ export function viewOf(mirror: Mirror, sizes: Map<string, number>): View {
     },
   };
   // While it is subscribed, the same address and windows must give this object again.
-  return Object.assign(tell, { view }).view;
+  tell.view = view;
+  return view;
 }

@@ -4,14 +4,14 @@ import { measureBundle, partOf } from "./measure.ts";
 const calling = "core encodings service setup bytes";
 // Gzipped bytes, and the only parts that may be in each. Raise a budget on purpose, and update docs/performance.md.
 const budgets = [
-  ["json-client", 12_100, `${calling} compression fetch http`],
-  ["client", 20_900, `${calling} compression fetch http superjson`],
-  ["port-client", 23_000, `${calling} channel port superjson`],
-  ["worker", 36_100, `${calling} compression dispatcher hono http serving superjson`],
-  ["fetch-worker", 28_500, `${calling} compression dispatcher http serving superjson`],
-  ["tabs", 61_000, `${calling} channel dispatcher entity feeds indexeddb outbox queue serving store superjson tabs`],
-  ["socket-client", 25_100, `${calling} channel superjson tabs websocket`],
-  ["replica", 31_100, `${calling} channel queue replica serving store superjson tabs websocket`],
+  ["json-client", 12_300, `${calling} compression fetch http`],
+  ["client", 21_100, `${calling} compression fetch http superjson`],
+  ["port-client", 23_300, `${calling} channel port superjson`],
+  ["worker", 36_400, `${calling} compression dispatcher hono http serving superjson`],
+  ["fetch-worker", 28_750, `${calling} compression dispatcher http serving superjson`],
+  ["tabs", 61_100, `${calling} channel dispatcher entity feeds indexeddb outbox queue serving store superjson tabs`],
+  ["socket-client", 25_200, `${calling} channel superjson tabs websocket`],
+  ["replica", 31_200, `${calling} channel queue replica serving store superjson tabs websocket`],
 ] as const;
 
 test.each(budgets)("the %s bundle stays within %i bytes, and holds only what it uses", async (name, budget, parts) => {

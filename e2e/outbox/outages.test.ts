@@ -161,6 +161,8 @@ describe.skipIf(lacks(chromiumPath, "the outbox's outages", installChromium))("a
     const tried = friday.waitForEvent("requestfailed");
     await friday.evaluate(() => openOutbox() ?? rooms("b").add.send(1));
     await tried;
+    // A page that closes loses its emulated outage first, and would try once more.
+    await friday.evaluate(() => box.stop());
     await friday.close();
     await tick(200);
 
