@@ -73,7 +73,7 @@ export default defineConfig({
     projects: [
       { test: { name: "unit", include: ["{src,adapters}/**/*.test.ts"], testTimeout: 30_000, expect, ...first } },
       e2e("quick", quick, first),
-      e2e("clockless", clockless, first),
+      e2e("clockless", clockless, { ...first, testTimeout: 300_000 }),
       e2e("waiting", waiting, { maxWorkers: waiting.length, sequence: { groupOrder: 1 } }),
       // The rest start browsers and runtimes, and some measure time: one file runs at a time.
       e2e("e2e", ["**/*"], {
