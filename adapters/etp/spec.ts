@@ -16,11 +16,11 @@ export function etpSpec(
     outbound: section({ channel }, (config, { limits }) =>
       lazyOutbound("etp", limits, () => etpOutbound(config.channel(), { limits })),
     ),
-    inbound: section({ channel, timeout: field.duration() }, (config): Inbound => {
+    inbound: section({ channel, timeout: field.duration() }, (config, { keptLimits: limits }): Inbound => {
       let inbound: Inbound | undefined;
       return {
         start(dest) {
-          inbound = etpInbound(config.channel(), { ...options, timeout: config.timeout });
+          inbound = etpInbound(config.channel(), { limits, ...options, timeout: config.timeout });
           return inbound.start(dest);
         },
         stop: (ctx) => inbound?.stop(ctx),

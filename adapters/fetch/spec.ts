@@ -1,3 +1,4 @@
+import { toUtf8 } from "../../src/bytes/index.ts";
 import {
   backoffField,
   field,
@@ -10,10 +11,22 @@ import {
 import { HeaderMap, resolveHeaders } from "../../src/core/index.ts";
 import { type FetchOutboundOptions, fetchOutbound } from "./outbound.ts";
 
+/** Go sends a URL's user and password as basic authentication, where `fetch` refuses such a URL. */
+function takeLogin(url: string | undefined, given: HeaderMap | undefined): [string | undefined, HeaderMap | undefined] {
+  const [, scheme, login, rest] = /^(\w+:\/\/)([^/?#]*)@(.*)$/.exec(url ?? "") ?? [];
+  if (login === undefined) return [url, given];
+  if (/%(?![\da-f]{2})/i.test(login)) throw new Error("the URL's user or password has a bare %; write it as %25");
+  const pair = toUtf8(decodeURIComponent(login.includes(":") ? login : `${login}:`));
+  const headers = new HeaderMap({ authorization: `Basic ${btoa(String.fromCharCode(...pair))}` });
+  return [`${scheme}${rest}`, headers.merge(given)];
+}
+
 /** The `http` transport of a Configurator, with outbounds only. `options` go to each of them. */
 export function fetchSpec(options: Pick<FetchOutboundOptions, "fetch" | "headers"> = {}): TransportSpec {
-  const addHeaders = field.convert(field.map(field.required(field.string())), (given) => {
-    const headers = new HeaderMap(given);
+  const addHeaders = field.convert(field.map(field.string()), (given) => {
+    const headers = new HeaderMap(
+      Object.fromEntries(Object.entries(given).map(([name, value]) => [name, value ?? ""])),
+    );
     for (const name of headers.keys())
       if (name.startsWith("rpc-")) throw new Error(`"${name}" is reserved, as is every name that starts with Rpc-`);
     return headers;
@@ -39,7 +52,8 @@ export function fetchSpec(options: Pick<FetchOutboundOptions, "fetch" | "headers
     name: "http",
     hasPeers: true,
     transport: section({ ...poolKeys, connBackoff: backoffField() }, ({ connBackoff }) => ({ backoff: connBackoff })),
-    outbound: section(outboundFields, ({ url, addHeaders, credentials, compressor }, kit) => {
+    outbound: section(outboundFields, ({ credentials, compressor, ...config }, kit) => {
+      const [url, addHeaders] = takeLogin(config.url, config.addHeaders);
       const { headers } = options;
       return fetchOutbound({
         url: urlForPeer(url, kit.peer, "http://localhost"),

@@ -30,6 +30,7 @@ export interface Serving {
   grpc: Grpc;
   dest: Dest;
   limits: Limits;
+  sendLimits: Limits;
   timeout: number;
 }
 
@@ -109,7 +110,7 @@ export class Answer {
     const exception = reply.headers?.get(applicationErrorHeader);
     setText(trailers, "rpc-application-error", exception && "error");
     setText(trailers, "rpc-application-error-name", exception);
-    await send(ctx, this.#call, await writeBody(reply.body, limits));
+    await send(ctx, this.#call, await writeBody(reply.body, this.#serving.sendLimits));
     return trailers;
   }
 
@@ -133,7 +134,7 @@ export class Answer {
   }
 
   async #sendItems(reply: Reply, items: AsyncIterable<StreamItem>): Promise<Metadata> {
-    const { grpc, limits } = this.#serving;
+    const { grpc, sendLimits: limits } = this.#serving;
     const { isOwn } = this.#audience;
     const sendHead = (): void => {
       const head = this.#withHeaders(new grpc.Metadata(), reply);
@@ -150,7 +151,7 @@ export class Answer {
   }
 
   #withHeaders(metadata: Metadata, { headers }: Reply): Metadata {
-    checkHeaderSize(this.#serving.limits, headers);
+    checkHeaderSize(this.#serving.sendLimits, headers);
     return writeHeaders(metadata, headers);
   }
 
@@ -161,7 +162,8 @@ export class Answer {
   }
 
   async #failure(error: DispatchError): Promise<StatusObject> {
-    const write = (sent: DispatchError) => writeStatus(sent, this.#trailers(), this.#audience, this.#serving.limits);
+    const write = (sent: DispatchError) =>
+      writeStatus(sent, this.#trailers(), this.#audience, this.#serving.sendLimits);
     if (this.#audience.isStream) this.#ctx.cancel(error);
     const status = await write(error).catch((unsendable) => write(toDispatchError(unsendable)));
     return this.#sentItems && this.#audience.isOwn ? behindOk(status) : status;

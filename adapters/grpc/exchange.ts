@@ -29,6 +29,7 @@ export interface Link {
   channel: Channel;
   address: string;
   limits: Limits;
+  sendLimits: Limits;
   /** Explains the deadline of a call that waits for a connection. */
   unconnected: DispatchError;
 }
@@ -148,7 +149,7 @@ export class Exchange {
 
   /** Sends items as fast as the connection takes them. It never rejects. */
   async sendInput(input: AsyncIterable<StreamItem>): Promise<void> {
-    const map = ({ body }: StreamItem) => writeBody(body, this.#link.limits);
+    const map = ({ body }: StreamItem) => writeBody(body, this.#link.sendLimits);
     try {
       for await (const bytes of watchItems(this.#open, input, { map }))
         await this.#open.race(new Promise((callback) => this.#call.sendMessageWithContext({ callback }, bytes)));

@@ -11,7 +11,7 @@ import {
 import { endingResumableStreams } from "../../src/serving/index.ts";
 import { importPeer } from "../../src/setup/index.ts";
 import { Answer, type ServerCall } from "./answer.ts";
-import { type Grpc, loadGrpc, type Pem, pemBuffer, sharedOptions } from "./library.ts";
+import { type Grpc, loadGrpc, type Pem, pemBuffer, type SendLimits, sharedOptions } from "./library.ts";
 
 /** Where {@link grpcInbound} listens, and how it serves. */
 export interface GrpcInboundOptions {
@@ -29,6 +29,8 @@ export interface GrpcInboundOptions {
   heartbeat?: number | undefined;
   /** By default, those of the Dest. */
   limits?: Partial<Limits> | undefined;
+  /** For replies. By default, `limits`. */
+  sendLimits?: SendLimits | undefined;
 }
 
 /** An inbound that owns a gRPC server. Its getters throw before the start. */
@@ -86,7 +88,8 @@ export function grpcInbound(options: GrpcInboundOptions): GrpcInbound {
         "grpc.max_concurrent_streams": Math.min(limits.maxCallsInFlight, 2 ** 31 - 1),
       });
       const stopping = new Context();
-      const serving = { grpc, dest: endingResumableStreams(dest, stopping), limits, timeout };
+      const sendLimits = resolveLimits(options.sendLimits, limits);
+      const serving = { grpc, dest: endingResumableStreams(dest, stopping), limits, sendLimits, timeout };
       serveEveryMethod(server, (call) => {
         if (reflection?.isReflection(call.getPath())) void reflection.reflect(call, dest);
         else void new Answer(call, serving).run();

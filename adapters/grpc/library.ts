@@ -34,3 +34,15 @@ export function sharedOptions(limits: Limits, heartbeat: number): GrpcJs.Channel
     "grpc.enable_channelz": 0,
   };
 }
+
+/** The bounds on what one end sends, where they differ from those on what it receives. */
+export type SendLimits = Partial<Pick<Limits, "maxMessageBytes" | "maxHeaderBytes">>;
+
+/** The sizes that either of two directions allows. */
+export function widest(limits: Limits, other: Limits): Limits {
+  return {
+    ...limits,
+    maxMessageBytes: Math.max(limits.maxMessageBytes, other.maxMessageBytes),
+    maxHeaderBytes: Math.max(limits.maxHeaderBytes, other.maxHeaderBytes),
+  };
+}

@@ -23,7 +23,7 @@ import {
 } from "../../src/core/index.ts";
 import { Exchange, type Link } from "./exchange.ts";
 import { writeBody } from "./items.ts";
-import { type Grpc, loadGrpc, type Pem, pemBuffer, sharedOptions } from "./library.ts";
+import { type Grpc, loadGrpc, type Pem, pemBuffer, type SendLimits, sharedOptions, widest } from "./library.ts";
 import { writeRequest } from "./request.ts";
 
 /** How {@link grpcOutbound} reaches its server. */
@@ -42,6 +42,8 @@ export interface GrpcOutboundOptions {
   /** Milliseconds between the pings that find a dead connection. Default 300,000: Go servers refuse faster ones. */
   heartbeat?: number | undefined;
   limits?: Partial<Limits> | undefined;
+  /** For requests. By default, `limits`. */
+  sendLimits?: SendLimits | undefined;
 }
 
 function credentialsOf({ credentials }: Grpc, tls: GrpcOutboundOptions["tls"]): ChannelCredentials {
@@ -54,7 +56,7 @@ function credentialsOf({ credentials }: Grpc, tls: GrpcOutboundOptions["tls"]): 
   }
 }
 
-async function connect(options: GrpcOutboundOptions, limits: Limits): Promise<Link> {
+async function connect(options: GrpcOutboundOptions, limits: Limits, sendLimits: Limits): Promise<Link> {
   const { address, tls, compressor, heartbeat = 300_000 } = options;
   const grpc = await loadGrpc();
   const serverName = typeof tls === "object" && tls.serverName;
@@ -71,7 +73,7 @@ async function connect(options: GrpcOutboundOptions, limits: Limits): Promise<Li
     ...(serverName && { "grpc.ssl_target_name_override": serverName, "grpc.default_authority": serverName }),
     ...(compressor && { "grpc.default_compression_algorithm": grpc.compressionAlgorithms.gzip }),
   });
-  return { grpc, channel, address, limits, unconnected: waitsFor(`a connection to ${address}`) };
+  return { grpc, channel, address, limits, sendLimits, unconnected: waitsFor(`a connection to ${address}`) };
 }
 
 async function readReply(exchange: Exchange): Promise<Reply> {
@@ -102,6 +104,7 @@ export function grpcOutbound(options: GrpcOutboundOptions): Outbound & { stop(ct
   if (compressor && compressor.name !== "gzip")
     throw new DispatchError("invalid-argument", `@grpc/grpc-js cannot use ${quote(`${compressor.name}`)}; use gzip`);
   const limits = resolveLimits(options.limits);
+  const sendLimits = resolveLimits(options.sendLimits, limits);
   const inFlight = new Set<Exchange>();
   let linking: Promise<Link> | undefined;
   let link: Link | undefined;
@@ -113,13 +116,13 @@ export function grpcOutbound(options: GrpcOutboundOptions): Outbound & { stop(ct
 
   const dest = createDest(async (ctx, given, kind) => {
     checkRunning();
-    linking ??= connect(options, limits);
+    linking ??= connect(options, limits, sendLimits);
     link ??= await beforeLeaving(ctx, waitsFor("@grpc/grpc-js to load"), linking);
     const common = options.headers && (await beforeLeaving(ctx, noHeaders, resolveHeaders(options.headers)));
     const message = common ? { ...given, headers: common.merge(given.headers) } : given;
-    checkMessageSize(ctx, message, limits);
+    checkMessageSize(ctx, message, sendLimits);
     const metadata = writeRequest(new link.grpc.Metadata(), ctx, message, kind);
-    const argument = await writeBody(message.body, limits);
+    const argument = await writeBody(message.body, sendLimits);
     checkRunning();
     ctx.throwIfCancelled();
 
@@ -138,7 +141,7 @@ export function grpcOutbound(options: GrpcOutboundOptions): Outbound & { stop(ct
     ...dest,
     transport: "grpc",
     inspect: () => ({ endpoint: options.address }),
-    limits,
+    limits: widest(limits, sendLimits),
     async stop(ctx = new Context({ timeout: 5000 })) {
       isStopped = true;
       await ctx.race(Promise.all(Array.from(inFlight, ({ ended }) => ended))).catch(() => {

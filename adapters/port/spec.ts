@@ -15,7 +15,9 @@ export function workerSpec(targets: Readonly<Record<string, () => PortTarget>> =
   };
   return {
     name: "worker",
-    inbound: section(fields, ({ target = () => self, ...options }) => portInbound(target(), options)),
+    inbound: section(fields, ({ target = () => self, ...options }, { keptLimits: limits }) =>
+      portInbound(target(), { ...options, limits }),
+    ),
     outbound: section({ ...fields, url: field.string() }, ({ target, url, origins, heartbeat }, { limits }) => {
       if (!target === !url) throw new Error('it needs either "target" or "url"');
       return lazyOutbound("port", limits, () => {

@@ -43,8 +43,10 @@ export function httpSpec(options?: Parameters<typeof fetchSpec>[0]): TransportSp
   };
   return {
     ...fetchSpec(options),
-    inbound: section(inboundFields, ({ address, grabHeaders, cors, websocket, timeout }, { compressors }) =>
-      httpInbound({ ...address, grabHeaders, cors, websocket, timeout, compressors }),
+    inbound: section(
+      inboundFields,
+      ({ address, grabHeaders, cors, websocket, timeout }, { compressors, keptLimits: limits }) =>
+        httpInbound({ ...address, grabHeaders, cors, websocket, timeout, compressors, limits }),
     ),
   };
 }

@@ -1,5 +1,6 @@
 import {
   backoffField,
+  dialAddress,
   field,
   ignoredFields,
   listenField,
@@ -25,12 +26,14 @@ export function tchannelSpec(): TransportSpec {
     kinds: ["unary", "oneway"],
     hasPeers: true,
     transport: section(transportFields, ({ connBackoff }) => ({ backoff: connBackoff })),
-    inbound: section({ address: listenField(), tls }, ({ address }) => tchannelInbound(address)),
+    inbound: section({ address: listenField(), tls }, ({ address }, { keptLimits: limits }) =>
+      tchannelInbound({ ...address, limits }),
+    ),
     outbound: section(
       { checksum: field.oneOf(["none", "crc32", "crc32c"]), tls, ...ignoredFields("enable-buffer-reuse") },
       ({ checksum }, { peer, limits }) => {
         if (!peer) throw new Error('it needs "peer", "with" or a peer list');
-        return tchannelOutbound({ address: peer, checksum, limits });
+        return tchannelOutbound({ address: dialAddress(peer), checksum, limits });
       },
     ),
   };

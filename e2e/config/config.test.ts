@@ -342,11 +342,11 @@ metrics: { tagsBlocklist: [routing_key] }
     ]);
     expect(
       await mistakes(
-        "inbounds: { http: { address: ':1', tls: { mode: enforced } } }\noutbounds: { a: { http: { url: /, tls: { mode: disabled, spiffe-ids: [x] } } } }",
+        "inbounds: { http: { address: ':1', tls: { mode: enforced } } }\noutbounds: { a: { http: { url: /, tls: { mode: enforced, spiffe-ids: [x] } } } }",
       ),
     ).toEqual([
       expect.stringMatching(/^1 inbounds.http.tls.mode: .*weaken security/),
-      expect.stringMatching(/^2 outbounds.a.http.tls.spiffe-ids: .*weaken security/),
+      expect.stringMatching(/^2 outbounds.a.http.tls.mode: .*weaken security/),
     ]);
   });
 });
@@ -419,7 +419,7 @@ outbounds:
   f: { http: { url: localhost:80 } }
   g: { facts: { zip: gzp } }
   h: { facts: {}, unary: { facts: {} } }
-  i:
+  i: { service: s }
   j: { http: { url: /, URL: /, addHeaders: { Rpc-Caller: x } } }
   k: { http: { random: {} } }
 middleware: { outbound: { retyr: {}, retry: { default: nope } } }
@@ -455,6 +455,8 @@ middleware: { outbound: { retyr: {}, retry: { default: nope } } }
     ["a: [", /^1 /],
     ["name: a\nname: b", /^2 .*unique/],
     ['{\n"nmae": 1}', /^2 nmae/],
+    ["name:\u00a0a\ninbounds: {}", /^1 .*no-break space/],
+    ["name: a\n---\nname: b", /^2 .*second document/],
     ["- a", /expected a section/],
     ["name: *nowhere", /nowhere/],
     ["x-a: &a\n  wiat: 1s\noutbounds:\n  kv:\n    facts:\n      <<: *a", /^2 outbounds.kv.facts.wiat/],
@@ -466,6 +468,34 @@ middleware: { outbound: { retyr: {}, retry: { default: nope } } }
     ],
   ])("is refused clearly (%#)", async (source, pattern) => {
     expect(await mistakes(source)).toEqual([expect.stringMatching(pattern)]);
+  });
+
+  test("that was pasted with its Markdown fence says so", async () => {
+    expect(await mistakes("```yaml\nname: a\n```\n")).toContainEqual(expect.stringMatching(/^1 .*Markdown fence/));
+  });
+
+  const json = (fourth: string) => `{\n  "name": "a",\n  "x-url": "http://a.test/*",\n${fourth}\n  "inbounds": {}\n}`;
+  test.each([
+    [json("  // the servers"), /^4 .*JSON has no comments/],
+    [json('  "x-a": 1, // one'), /^4 .*JSON has no comments/],
+    [json('  "x-a": 1 /* one\n  more */,'), /^4 .*JSON has no comments/],
+    [json('  "x-a": [1,\n  // 2,\n  3],'), /^5 .*JSON has no comments/],
+    [`\n// settings\n${json("")}`, /^2 .*JSON has no comments/],
+    [`${json("")}\n// end`, /^7 .*JSON has no comments/],
+    [json('  "x-a": 1'), /^4 .*expected "," or "}"/],
+    [json('  "x-a": "b,'), /^4 .*no closing quote/],
+    [json('  "x-a": "C:\\dir",'), /^4 .*backslash/],
+    [json('  "name": "b",'), /^4 .*"name" is given twice/],
+    [json("").slice(0, -1), /^1 .*never closed/],
+  ])("in JSON is blamed on the line of the mistake (%#)", async (source, pattern) => {
+    expect(await mistakes(source)).toEqual([expect.stringMatching(pattern)]);
+  });
+
+  test("is refused with more than 150,000 keys and values, unless maxBytes allows more", async () => {
+    const file = (count: number) => JSON.stringify({ "x-a": Array(count - 3).fill(1) });
+    expect(await mistakes(file(150_000))).toEqual([]);
+    expect(await mistakes(file(150_001))).toEqual([expect.stringMatching(/^1 .*limit of 150000 keys and values/)]);
+    expect(await mistakes(file(150_001), { maxBytes: 2_000_000 })).toEqual([]);
   });
 
   test("is refused when too large, or when nothing names the dispatcher", async () => {
@@ -489,6 +519,9 @@ test.each(
     `---\n${clean}inbounds:\ntransports:\n  http:\nmiddleware:\n`,
     "x-base: &base { text: é, count: 1 }\noutbounds: { kv: { facts: { <<: *base, count: 5 } } }",
     JSON.stringify(parse(clean), null, "\t"),
+    '{ "outbounds": { "kv": { "facts": { "text": "é", "count": 5, }, }, }, }',
+    `{ "outbounds": { kv: { # Go reads JSON as YAML\n facts: { text: 'é', count: 5 } } } }`,
+    `${clean}---\n`,
     parse(clean),
   ].map((source) => [source]),
 )("a file as people save it loads like a clean one (%#)", async (source) => {

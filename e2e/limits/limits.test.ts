@@ -90,6 +90,10 @@ describe("just under a limit works", () => {
     expect((await (await postBatch(100)).text()).match(/\[12,\d+,/g)).toHaveLength(100);
   });
 
+  test("a configuration of nearly 150,000 values in 50,000 lists", async () => {
+    expect(await trials.load(`x-a: [${"[1,1],".repeat(49_990)}]`)).toBe("loaded");
+  });
+
   test("a configuration of 1 MiB", async () => {
     expect(await trials.configure(MiB)).toBe("loaded");
   });
@@ -161,6 +165,29 @@ describe("far over a limit is refused", () => {
 
   test("of 50,000 calls to one entity, all but the one that runs and 10,000 waiters", async () => {
     expect(await trials.crowd(50_000)).toEqual({ ok: 10_001, "resource-exhausted maxWaiters": 39_999 });
+  });
+
+  const filled = (head: string, unit: string) => head + unit.repeat((MiB - head.length) / unit.length);
+  const doubling = Array.from({ length: 40 }, (_, n) => `x-${n + 1}: &${n + 1} [*${n}, *${n}]`).join("\n");
+  test.each([
+    ["one-digit items", () => filled("x-a: [", "1,"), /limit of 150000 keys and values/],
+    ["empty keys", () => filled("", ":\n"), /limit of 150000/],
+    ["JSON lists", () => filled('{"x-a":[', "[1],"), /limit of 150000 keys and values/],
+    ["blank lines", () => filled("x-a: 1", "\n"), /limit of 450000 tokens/],
+    ["opening brackets", () => filled("", "["), /limit of 100 levels/],
+    ["nested dashes", () => filled("", "- "), /limit of 100 levels/],
+    [
+      "brackets under dashes",
+      () => `${"- ".repeat(50)}${nested(45)}\n`.repeat(2990),
+      /limit of 50000 sections and lists/,
+    ],
+    ["empty pairs", () => filled("x-a: [", "[:],"), /limit of 50000 sections and lists/],
+    ["closing brackets", () => filled("", "]"), /Unexpected flow-seq-end/],
+    ["unknown escapes", () => `${filled('x-a: "', "\\q").slice(0, -2)}"`, /Invalid escape/],
+    ["aliases that double", () => `x-0: &0 [a]\n${doubling}`, /150000 .*each alias written out/],
+    ["aliases of long text", () => `x-0: &0 ${"a".repeat(1e6)}\n${doubling}`, /16 times maxBytes/],
+  ])("a configuration of %s", async (_, file, pattern) => {
+    expect(await trials.load(file())).toMatch(pattern);
   });
 
   test("a configuration of 300 MB", async () => {

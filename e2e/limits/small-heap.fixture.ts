@@ -51,6 +51,11 @@ const trials = service("trials", {
     const loaded = await new Configurator({ transports: [httpSpec()] }).dispatcher(file);
     return jsonClient("trials", loaded.outbound(lines.at(-1).slice(2, 10))).echo("loaded");
   },
+  load: (file: string) =>
+    new Configurator().load(file, { name: "dense" }).then(
+      () => "loaded",
+      ({ message }) => message,
+    ),
 });
 
 const http = httpInbound({

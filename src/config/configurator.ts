@@ -37,7 +37,7 @@ export interface ConfiguratorOptions {
   metrics?: ((settings: { dispatcher: string; tagsBlocklist: string[] | undefined }) => Middleware) | undefined;
   /** By default, `console.warn`. */
   onWarning?: ((issue: ConfigIssue) => void) | undefined;
-  /** The size of a file. Default 1 MiB. */
+  /** The size of a file. Default 1 MiB. The limits on how many values it holds grow with it. */
   maxBytes?: number | undefined;
 }
 
@@ -103,10 +103,15 @@ export class Configurator {
     } = this.#options;
     const resolve =
       typeof env === "function" ? (env as (name: string) => unknown) : (name: string) => Reflect.get(env, name);
-    const reading: Reading = { source: await parseSource(source, maxBytes), resolve, errors: [], warnings: [] };
+    const reading: Reading = {
+      source: await parseSource(source, maxBytes),
+      resolve,
+      errors: [],
+      warnings: [],
+    };
     const options = this.#read(new ConfigNode(reading, reading.source.value), code);
     if (reading.errors.length) throw new ConfigError(reading.errors);
-    for (const warning of reading.warnings) onWarning(warning);
+    for (const warning of [...(reading.source.warnings ?? []), ...reading.warnings]) onWarning(warning);
     return options;
   }
 
@@ -136,19 +141,17 @@ export class Configurator {
     ].flatMap((observer) => observer ?? []);
     const directions = nodes.middleware.pick(["inbound", "outbound"]) as Record<"inbound" | "outbound", ConfigNode>;
     const store = readStore(nodes.store, this.#registry.stores, kit);
+    const { inbounds, limits } = transports.inbounds(nodes.inbounds, code.limits);
 
     return {
       drainTimeout: top.drainTimeout,
       ...code,
       name,
-      limits: kit.limits,
+      limits,
       store: code.store ?? store,
-      inbounds: [
-        ...nodes.inbounds.entries().flatMap((node) => transports.inbound(node) ?? []),
-        ...(code.inbounds ?? []),
-      ],
+      inbounds: [...inbounds, ...(code.inbounds ?? [])],
       outbounds: {
-        ...Object.fromEntries(nodes.outbounds.entries().map((node) => [node.key, transports.outboundSet(node)])),
+        ...transports.outbounds(nodes.outbounds),
         ...code.outbounds,
       },
       middleware: {

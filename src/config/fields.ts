@@ -34,13 +34,17 @@ function scalar<T>(
   };
 }
 
-const string = (): Field<string | undefined> => scalar("text", ["number"], (text) => text);
+const string = (): Field<string | undefined> => scalar("text", ["number", "boolean"], (text) => text);
 
 function number({ min = 0, whole = true }: { min?: number; whole?: boolean } = {}): Field<number | undefined> {
-  return scalar(`a ${whole ? "whole " : ""}number of at least ${min}`, ["number"], (text) => {
-    const value = text.trim() === "" ? Number.NaN : Number(text.replace(/(\d)_(?=\d)/g, "$1"));
-    return value >= min && (whole ? Number.isSafeInteger(value) : Number.isFinite(value)) ? value : undefined;
-  });
+  return scalar(
+    `a ${whole ? "whole " : ""}number${min > -Infinity ? ` of at least ${min}` : ""}`,
+    ["number"],
+    (text) => {
+      const value = text.trim() === "" ? Number.NaN : Number(text.replace(/(\d)_(?=\d)/g, "$1"));
+      return value >= min && (whole ? Number.isSafeInteger(value) : Number.isFinite(value)) ? value : undefined;
+    },
+  );
 }
 
 const boolean = (): Field<boolean | undefined> =>
@@ -49,13 +53,18 @@ const boolean = (): Field<boolean | undefined> =>
   );
 
 function duration(): Field<number | undefined> {
+  return durationFrom(0);
+}
+
+/** With `min` below zero, it also takes the negative durations that Go reads as "not set". */
+export function durationFrom(min: number): Field<number | undefined> {
   return scalar("a duration such as 500ms or 1m30s", ["integer"], (given, node) => {
     const text = given.trim();
-    const isBare = /^[1-9]\d*$/.test(text);
-    if (isBare && Number(text) < 1e6)
+    const isBare = /^-?[1-9]\d*$/.test(text);
+    if (isBare && Number(text) > 0 && Number(text) < 1e6)
       node.warn(`${text} has no unit, so it means nanoseconds, as in Go; write ${text}ms or ${text}s`);
     const value = parseDuration(isBare ? `${text}ns` : text);
-    return value !== undefined && value >= 0 ? value : undefined;
+    return value !== undefined && value >= min ? value : undefined;
   });
 }
 

@@ -1,5 +1,15 @@
 // Dispatchers from YAML or JSON.
-export { backoffField, ignoredFields, listenField, originsField, urlForPeer, yarpcTlsFields } from "./common-fields.ts";
+export {
+  backoffField,
+  dialAddress,
+  ignoredFields,
+  listenField,
+  originsField,
+  sizeField,
+  urlForPeer,
+  waitField,
+  yarpcTlsFields,
+} from "./common-fields.ts";
 export { Configurator, type ConfiguratorOptions, type LoadOptions } from "./configurator.ts";
 export { type Field, type FieldValues, field } from "./fields.ts";
 export { ConfigError, type ConfigIssue, suggest } from "./issues.ts";

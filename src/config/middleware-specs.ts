@@ -86,7 +86,12 @@ export function builtInMiddleware(): Spec<Middleware>[] {
 
 /** yarpc's `logging.levels`. Its levels above `error` also end the process there, which they do not here. */
 export function logLevelsField(): Field<LogOptions["levels"]> {
-  const names = field.oneOf(["debug", "info", "warn", "error", "dpanic", "panic", "fatal"]);
+  const known = field.oneOf(["debug", "info", "warn", "error", "dpanic", "panic", "fatal"]);
+  const names: typeof known = {
+    schema: { anyOf: [known.schema, { const: "" }] },
+    // To zap, an empty level is `info`.
+    read: (node) => (node.value === "" ? "info" : known.read(node)),
+  };
   const level = field.convert(
     names,
     (name): LogLevel => (name === "debug" || name === "info" || name === "warn" ? name : "error"),

@@ -1,7 +1,7 @@
 import { messageOf } from "../core/index.ts";
 import { interpolate, type Resolver } from "./interpolate.ts";
 import { type ConfigIssue, type Path, suggest } from "./issues.ts";
-import type { Parsed } from "./source.ts";
+import type { Parsed } from "./tree.ts";
 
 /** What one reading of a configuration gathers. */
 export interface Reading {
@@ -10,6 +10,8 @@ export interface Reading {
   readonly errors: ConfigIssue[];
   readonly warnings: ConfigIssue[];
 }
+
+const longestShownKey = 200;
 
 /** A value in the configuration, which knows where it is. A mistake is noted and the reading goes on. */
 export class ConfigNode {
@@ -29,7 +31,8 @@ export class ConfigNode {
   }
 
   #issue(message: string): ConfigIssue {
-    return { path: this.#path.join("."), line: this.#reading.source.lineOf(this.#path), message };
+    const path = this.#path.map((key) => String(key).slice(0, longestShownKey)).join(".");
+    return { path, line: this.#reading.source.lineOf(this.#path), message };
   }
 
   error(message: string): undefined {

@@ -10,6 +10,7 @@ import {
   roundRobin,
   twoRandomChoices,
 } from "../peers/index.ts";
+import { sizeField } from "./common-fields.ts";
 import { field } from "./fields.ts";
 import { type Spec, section } from "./specs.ts";
 
@@ -20,20 +21,31 @@ export function builtInLists(): Spec<PeerList>[] {
     "round-robin": roundRobin,
     random,
     "fewest-pending-requests": fewestPending,
+    "least-pending": fewestPending,
     "two-random-choices": twoRandomChoices,
   };
   const ringFields = {
-    numReplicas: field.number({ min: 1 }),
+    numReplicas: field.number(),
     replicaDelimiter: field.string(),
-    numPeersEstimate: hint,
+    numPeersEstimate: sizeField(),
     offsetHeader: field.string(),
-    offsetGeneratorValue: field.number(),
+    offsetGeneratorValue: sizeField(),
     peerOverrideHeader: field.string(),
     alternateShardKeyHeader: field.string(),
   };
   return [
     ...Object.entries(simple).map(([name, create]) => ({ name, ...section({ capacity: hint }, () => create()) })),
-    { name: "hashring32", ...section(ringFields, (config) => hashRing(config)) },
+    {
+      name: "hashring32",
+      ...section(ringFields, ({ numReplicas, offsetGeneratorValue, ...rest }) =>
+        hashRing({
+          ...rest,
+          numReplicas: numReplicas || undefined,
+          // In a file, yarpc drops it beside a header, and both must choose the same peer.
+          offsetGeneratorValue: rest.offsetHeader ? undefined : offsetGeneratorValue,
+        }),
+      ),
+    },
   ];
 }
 

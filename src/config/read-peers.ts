@@ -13,7 +13,10 @@ function readList(node: ConfigNode, spec: Spec<PeerList>, { updaters }: Registry
   const common = listFields();
   const { config, nodes, isValid } = readSection(node, spec.fields, [...Object.keys(common), ...namesOf(updaters)]);
   const { failFast, defaultChooseTimeout, peers: fixed } = readFields(common, nodes);
-  const [source, extra] = ["peers", ...namesOf(updaters)].filter((name) => nodes[name]?.isPresent);
+  const [source, extra] = [
+    ...(fixed?.length ? ["peers"] : []),
+    ...namesOf(updaters).filter((name) => nodes[name]?.isPresent),
+  ];
   if (extra) return nodes[extra]?.error(`a list takes its peers from one place, and "${source}" is given too`);
   const updater = source && findSpec(updaters, source);
   if (!updater && !fixed?.length)
@@ -32,7 +35,12 @@ export function readPeers(
   registry: Registry,
   kit: Kit,
 ): PeerChoice | undefined {
-  const [key, extra] = peerKeys(registry).filter((name) => nodes[name]?.isPresent);
+  // As in yarpc, these two count only when they are not empty, and `peer` wins.
+  const [peer, preset] = [nodes.peer, nodes.with].map((node) => node && field.string().read(node));
+  if (peer && preset) nodes.with?.warn('is ignored, since "peer" is given too');
+  const text = peer || preset || "";
+  const named = [...namesOf(registry.lists), ...namesOf(registry.choosers)].filter((name) => nodes[name]?.isPresent);
+  const [key, extra] = text ? [peer ? "peer" : "with", ...named] : named;
   const node = key === undefined ? undefined : nodes[key];
   if (!node || !key) return undefined;
   if (extra) return nodes[extra]?.error(`an outbound chooses its peers in one way, and "${key}" is given too`);
@@ -43,8 +51,6 @@ export function readPeers(
     return built && { chooser: built };
   }
   if (list) return readList(node, list, registry, kit);
-  const text = field.required(field.string()).read(node);
-  if (!text) return undefined;
   if (key === "peer") return { peers: [text] };
   const { presets = {} } = transport;
   if (Object.hasOwn(presets, text)) return node.attempt(() => presets[text]?.(kit));

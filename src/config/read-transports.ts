@@ -1,8 +1,8 @@
 import {
-  type Backoff,
   type CallKind,
   callKinds,
   type Inbound,
+  type Limits,
   type Outbound,
   type Transport,
   toDispatchError,
@@ -11,12 +11,22 @@ import type { OutboundSet } from "../dispatcher/index.ts";
 import { balance, withChooser } from "../peers/index.ts";
 import { field } from "./fields.ts";
 import { suggest } from "./issues.ts";
-import type { ConfigNode } from "./node.ts";
+import { type ConfigNode, findName } from "./node.ts";
 import { peerKeys, readPeers } from "./read-peers.ts";
 import { buildSection, findSpec, namesOf, type Registry, readSection } from "./registry.ts";
-import type { Kit, TransportSpec } from "./specs.ts";
+import type { Kit, SharedSettings, TransportSpec } from "./specs.ts";
 
-type Shared = Transport & { backoff?: Partial<Backoff> | undefined };
+type Shared = Transport & SharedSettings;
+
+/** A client takes the limits of a key's first outbound, which must not hold back the others. Each checks its own. */
+function widenFirst(set: OutboundSet): void {
+  const [first, ...others] = callKinds
+    .flatMap((kind) => set[kind] ?? [])
+    .map((one) => (one === "local" ? undefined : one));
+  const maxMessageBytes = Math.max(...others.map((other) => other?.limits?.maxMessageBytes ?? 0));
+  if (first?.limits && maxMessageBytes > first.limits.maxMessageBytes)
+    Object.assign(first, { limits: { ...first.limits, maxMessageBytes } });
+}
 
 /** Reads `transports`, `inbounds` and `outbounds`. */
 export class TransportReader {
@@ -52,31 +62,69 @@ export class TransportReader {
       : part;
   }
 
-  inbound(node: ConfigNode): Inbound | undefined {
+  /** The inbounds, and the limits of a dispatcher that takes whatever any of them is set to take. */
+  inbounds(section: ConfigNode, inCode: Partial<Limits> | undefined): { inbounds: Inbound[]; limits: Limits } {
+    const enabled = section.entries().flatMap((node) => {
+      const spec = this.#inboundSpec(node);
+      return spec ? [{ node, spec }] : [];
+    });
+    let limits = this.#kit.limits;
+    for (const spec of new Set(enabled.map((one) => one.spec))) limits = this.#raise(limits, spec, inCode);
+    const keptLimits = limits === this.#kit.limits ? undefined : this.#kit.limits;
+    return { limits, inbounds: enabled.flatMap(({ node, spec }) => this.#inbound(node, spec, keptLimits) ?? []) };
+  }
+
+  #raise(base: Limits, spec: TransportSpec, inCode: Partial<Limits> | undefined): Limits {
+    let limits = base;
+    const needed = Object.entries(this.#sharedBy(spec).inboundLimits ?? {}) as [keyof Limits, number][];
+    for (const [name, value] of needed.filter(([name, value]) => value > base[name])) {
+      if (inCode?.[name] === undefined) limits = { ...limits, [name]: value };
+      else this.#sections[spec.name]?.warn(`allows ${value}, but limits.${name} in code wins, and is ${base[name]}`);
+    }
+    return limits;
+  }
+
+  #inboundSpec(node: ConfigNode): TransportSpec | undefined {
     const { type, disabled } = node.pick(["type", "disabled"], true) as Record<"type" | "disabled", ConfigNode>;
     if (field.boolean().read(disabled)) return undefined;
-    const name = field.string().read(type) ?? node.key;
+    const name = field.string().read(type) || node.key;
     const spec = findSpec(this.#registry.transports, name);
     const where = type.isPresent ? type : node;
     if (!spec)
       return where.error(`no transport "${name}" is registered; ${suggest(name, namesOf(this.#registry.transports))}`);
-    if (!spec.inbound) return where.error(`the ${spec.name} spec that is registered has no inbound`);
+    return spec.inbound ? spec : where.error(`the ${spec.name} spec that is registered has no inbound`);
+  }
+
+  #inbound(node: ConfigNode, spec: TransportSpec, keptLimits: Limits | undefined): Inbound | undefined {
+    if (!spec.inbound) return undefined;
     const transport = this.#sharedBy(spec);
     const inbound =
       typeof node.value === "object" || node.value === undefined
-        ? buildSection(node, spec.inbound, { ...this.#kit, transport }, ["type", "disabled"])
+        ? buildSection(node, spec.inbound, { ...this.#kit, transport, keptLimits }, ["type", "disabled"])
         : undefined;
     return inbound && this.#link(inbound, transport);
   }
 
-  outboundSet(node: ConfigNode): OutboundSet {
+  /** As in yarpc, a key with nothing under it, or only empty kinds of call, is no outbound. */
+  outbounds(section: ConfigNode): Record<string, OutboundSet> {
+    const isEmptyKind = ([key, value]: [string, unknown]) => value === null && findName(key, callKinds);
+    const filled = section.entries().filter((node) => {
+      const keys = Object.entries(node.value ?? {});
+      const isEmpty = node.value === undefined || (keys.length > 0 && keys.every(isEmptyKind));
+      if (isEmpty) node.warn("names no transport, and is ignored");
+      return !isEmpty;
+    });
+    return Object.fromEntries(filled.map((node) => [node.key, this.#outboundSet(node)]));
+  }
+
+  #outboundSet(node: ConfigNode): OutboundSet {
     const transportNames = namesOf(this.#registry.transports);
     const set: OutboundSet = {};
     let nodes: Record<string, ConfigNode> = {};
     const isClean = node.isClean(() => {
       nodes = node.pick(["service", ...callKinds, ...transportNames]);
     });
-    set.service = field.string().read(nodes.service as ConfigNode);
+    set.service = field.string().read(nodes.service as ConfigNode) || undefined;
     const kinds = callKinds.filter((kind) => nodes[kind]?.value !== undefined);
     const short = transportNames.find((name) => nodes[name]?.isPresent);
     if (short && kinds.length)
@@ -86,6 +134,7 @@ export class TransportReader {
       for (const kind of spec?.kinds ?? callKinds) set[kind] = outbound;
     }
     for (const kind of kinds) set[kind] = this.#outboundFor(kind, nodes[kind] as ConfigNode);
+    widenFirst(set);
     return set;
   }
 
@@ -126,7 +175,7 @@ export class TransportReader {
     let choice: ReturnType<typeof readPeers>;
     if (
       !node.isClean(() => {
-        choice = readPeers(nodes, spec, this.#registry, this.#kit);
+        if (spec.hasPeers) choice = readPeers(nodes, spec, this.#registry, this.#kit);
       }) ||
       !isValid
     )
@@ -142,8 +191,11 @@ export class TransportReader {
     const outbound = node.attempt(() => {
       if (!choice) return build();
       // Building starts nothing, so this only finds mistakes now that would otherwise wait for a call.
-      const samples = ("peers" in choice && Array.isArray(choice.peers) ? choice.peers : ["localhost:1"]).map(connect);
-      const { limits, transport: name } = samples[0] as Outbound;
+      const [first = "localhost:1", ...others] = new Set<string>(
+        "peers" in choice && Array.isArray(choice.peers) ? choice.peers : [],
+      );
+      const { limits, transport: name } = connect(first);
+      for (const peer of others) connect(peer);
       const pool =
         "chooser" in choice
           ? withChooser(choice.chooser, connect, { limits })

@@ -21,6 +21,8 @@ export interface TransportKit<Shared = unknown> extends Kit {
   readonly peer?: string | undefined;
   /** The outbound to wrap, for a spec that `wraps`. */
   readonly via?: Outbound | undefined;
+  /** For an inbound, where another raised the dispatcher's limits: those to keep to in place of the dispatcher's. */
+  readonly keptLimits?: Limits | undefined;
 }
 
 /** A part of the file, and what is made of it. */
@@ -52,11 +54,19 @@ export type PeerChoice =
       chooseTimeout?: number | undefined;
     };
 
+/** What a Configurator reads from the result of a spec's `transport` section. */
+export interface SharedSettings {
+  /** How long a peer that fails stays out. */
+  backoff?: Partial<Backoff> | undefined;
+  /** With an inbound of this transport, the dispatcher's limits rise to these. */
+  inboundLimits?: Partial<Limits> | undefined;
+}
+
 /** Teaches a Configurator one transport. */
 export interface TransportSpec<Shared extends object = object> {
   readonly name: string;
-  /** Its part under `transports`. The result's `start` and `stop` are called, and its `backoff` applies to failing peers. */
-  readonly transport?: Section<Shared & Transport & { backoff?: Partial<Backoff> | undefined }> | undefined;
+  /** Its part under `transports`. The result's `start` and `stop` are called. */
+  readonly transport?: Section<Shared & Transport & SharedSettings> | undefined;
   readonly inbound?: Section<Inbound, TransportKit<Shared>> | undefined;
   /** With peers in the file, this is built for each of them. */
   readonly outbound?: Section<Outbound | "local", TransportKit<Shared>> | undefined;

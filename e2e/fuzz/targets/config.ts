@@ -3,7 +3,6 @@ import { fetchSpec } from "../../../adapters/fetch/index.ts";
 import { websocketSpec } from "../../../adapters/websocket/index.ts";
 import { Configurator } from "../../../src/config.ts";
 import type { Target } from "../fuzz.ts";
-import { refuseDeepYaml, yamlOf } from "./common.ts";
 
 // Loading starts nothing and makes no call, so no address that a mutation makes up is ever reached.
 const configurator = new Configurator({
@@ -42,7 +41,7 @@ export const configTargets: Record<string, Target> = {
   configuration: {
     seeds: [yaml, json],
     async run(input) {
-      const { name, outbounds } = await configurator.load(yamlOf(input)).catch(refuseDeepYaml);
+      const { name, outbounds } = await configurator.load(input);
       assert(name && typeof name === "string");
       assert.equal(Object.getPrototypeOf(outbounds), Object.prototype);
     },
