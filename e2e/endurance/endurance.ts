@@ -1,9 +1,10 @@
-// Runs endure.fixture.ts for one transport, and judges what it prints.
+// Runs an endure.fixture.ts for one transport or stateful part, and judges what it prints.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { startRedis } from "../redis/redis.ts";
+import { parts } from "./stateful/parts.ts";
 
 export const transports = [
   ...["local", "port", "websocket", "tabs", "etp", "batch"],
@@ -16,7 +17,7 @@ export interface Sample {
   timers: number;
   sockets: number;
   handles: number;
-  listeners: number;
+  listeners?: number;
   cuts: number;
   outcomes: Record<string, number>;
   cpuSeconds: number;
@@ -42,7 +43,7 @@ function growthFaults(samples: Sample[]): string[] {
 export async function endure(transport: string, calls: number, rounds: number, onSample?: (sample: Sample) => void) {
   const redis = transport === "redis" ? await startRedis() : undefined;
   const script = [
-    join(import.meta.dirname, "endure.fixture.ts"),
+    join(import.meta.dirname, transport in parts ? "stateful" : "", "endure.fixture.ts"),
     transport,
     `${calls}`,
     `${rounds}`,

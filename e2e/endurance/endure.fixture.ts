@@ -3,7 +3,8 @@
 import { getEventListeners } from "node:events";
 import { setImmediate, setTimeout as sleep } from "node:timers/promises";
 import { Context, DispatchError } from "isodispatch";
-import { liveBytes } from "./memory.ts";
+import { ownCpuMs } from "./cpu.ts";
+import { liveBytes, openResources } from "./memory.ts";
 import { stepOf } from "./mix.ts";
 import { rigs } from "./rigs.ts";
 import { seen } from "./work.ts";
@@ -101,13 +102,8 @@ for (let round = 1; round <= rounds; round++) {
   await Promise.all(Array.from({ length: inFlight }, () => callUpTo((calls * round) / rounds)));
   await rest();
   const heap = await liveBytes();
-  const resources = process.getActiveResourcesInfo();
-  const timers = resources.filter((kind) => kind === "Timeout").length;
-  const sockets = resources.filter((kind) => kind === "TCPSocketWrap").length;
   const listeners = parent.listeners.size + getEventListeners(signal, "abort").length;
-  const { user, system } = process.cpuUsage();
-  const cpuSeconds = Math.round((user + system) / 1e6);
-  const handles = resources.length - timers - sockets;
-  console.log(JSON.stringify({ made, heap, timers, sockets, handles, listeners, cuts, outcomes, cpuSeconds }));
+  const cpuSeconds = Math.round(ownCpuMs() / 1000);
+  console.log(JSON.stringify({ made, heap, ...openResources(), listeners, cuts, outcomes, cpuSeconds }));
 }
 await rig.stop();

@@ -14,3 +14,11 @@ export async function liveBytes(): Promise<number> {
     .filter(({ space_name }) => !/code|trusted/.test(space_name))
     .reduce((sum, space) => sum + space.space_used_size, process.memoryUsage().arrayBuffers);
 }
+
+/** What keeps this process alive, by kind. */
+export function openResources(): { timers: number; sockets: number; handles: number } {
+  const resources = process.getActiveResourcesInfo();
+  const timers = resources.filter((kind) => kind === "Timeout").length;
+  const sockets = resources.filter((kind) => kind === "TCPSocketWrap").length;
+  return { timers, sockets, handles: resources.length - timers - sockets };
+}

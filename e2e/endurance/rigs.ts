@@ -1,6 +1,4 @@
 // Both ends of each transport in this process, with a way to break the connection between them.
-import { subscribe } from "node:diagnostics_channel";
-import type { Socket } from "node:net";
 import { Hono } from "hono";
 import { type Channel, Dispatcher, type Inbound, type Outbound } from "isodispatch";
 import { connectOutbound } from "isodispatch/connect";
@@ -15,6 +13,7 @@ import { httpInbound } from "isodispatch/server";
 import { joinTabs } from "isodispatch/tabs";
 import { tchannelInbound, tchannelOutbound } from "isodispatch/tchannel";
 import { websocketOutbound } from "isodispatch/websocket";
+import { cutter } from "./cutter.ts";
 import { type Api, plainApi, protoApi, services } from "./work.ts";
 
 export interface Rig {
@@ -31,26 +30,19 @@ export interface Rig {
 
 const dispatcherWith = (...inbounds: Inbound[]) => new Dispatcher({ name: "steady", services, inbounds });
 
-/** A server of this process. A cut closes or resets, in turn, the connections that it has accepted. */
+/** A server of this process. */
 async function listening<I extends Inbound>(
   inbound: I,
   dial: (inbound: I) => Outbound,
   apiOf = plainApi,
 ): Promise<Rig> {
-  const accepted = new Set<Socket>();
-  subscribe("net.server.socket", ({ socket }: { socket: Socket }) => {
-    accepted.add(socket.once("close", () => accepted.delete(socket)));
-  });
+  const cut = cutter();
   const dispatcher = dispatcherWith(inbound);
   await dispatcher.start();
   const outbound = dial(inbound);
-  let cuts = 0;
   return {
     api: apiOf(outbound),
-    cut() {
-      const how = cuts++ % 2 ? "destroy" : "resetAndDestroy";
-      for (const socket of accepted) socket[socket.writable ? how : "destroy"]();
-    },
+    cut,
     async stop() {
       await outbound.stop?.();
       await dispatcher.stop();

@@ -1,19 +1,20 @@
-// npm run soak -- scaling [transport]
+// npm run soak -- scaling [name]
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { transports } from "./endurance.ts";
+import { parts } from "./stateful/parts.ts";
 
 /** Tenfold, with room in time for caches and collections. Quadratic work would give a hundred. */
 const mostGrowth = { time: 20, memory: 12 };
 
-// A queue holds no call open.
-const all = transports.filter((name) => name !== "redis");
+// Redis holds no call open.
+const all = [...transports.filter((name) => name !== "redis"), ...Object.keys(parts)];
 const [asked] = process.argv.slice(2);
-if (asked && !all.includes(asked)) throw new Error(`no transport "${asked}"; there are ${all.join(", ")}`);
+if (asked && !all.includes(asked)) throw new Error(`no run "${asked}"; there are ${all.join(", ")}`);
 const runs = (asked ? [asked] : all).flatMap((name) => ["payload", "concurrency"].map((what) => [what, name]));
 
-for (const args of [["procedures"], ...runs]) {
-  const script = join(import.meta.dirname, "scale.fixture.ts");
+for (const args of asked in parts ? runs : [["procedures"], ...runs]) {
+  const script = join(import.meta.dirname, args[1] in parts ? "stateful" : "", "scale.fixture.ts");
   const { cpuMs, bytes } = JSON.parse(execFileSync(process.execPath, ["--expose-gc", script, ...args]).toString());
   const [time, memory] = [cpuMs, bytes].map(([usual, tenfold]) => tenfold / usual);
   const passed = memory > 1 && time <= mostGrowth.time && memory <= mostGrowth.memory;
