@@ -59,7 +59,9 @@ export class Hub {
     const { session, generation, key, id, ctx } = this.#term;
     const seen = await session.tables.lead(generation, key, id);
     this.#saver.spare = seen;
-    const [[mark, state], rows] = await Promise.all([session.tables.cached(key), session.tables.callsAfter(key, 0)]);
+    const [[mark, state], rows] = await this.#whileLeading(
+      Promise.all([session.tables.cached(key), session.tables.callsAfter(key, 0)]),
+    );
     const { copy } = this.#syncer;
     const followed = own();
     // A leader that wakes goes on for a moment after it was replaced, so the time alone does not tell.
@@ -90,6 +92,14 @@ export class Hub {
     ctx.throwIfCancelled();
     this.#patrol();
     return this;
+  }
+
+  /** A reading takes several transactions. If this tab froze between them, the next leader may have written meanwhile. */
+  async #whileLeading<T>(reading: Promise<T>): Promise<T> {
+    const { session, key, id, ctx } = this.#term;
+    const read = await reading;
+    if (await session.tables.isReplaced(key, id)) ctx.cancel();
+    return read;
   }
 
   /** One tab's stream. */
@@ -201,7 +211,7 @@ export class Hub {
     for (let failures = 0; this.#wanted && !ctx.cancelled; ) {
       const wanted = this.#wanted;
       this.#wanted = 0;
-      const rows = await session.tables.callsAfter(key, this.#moment.seen).catch(() => undefined);
+      const rows = await this.#whileLeading(session.tables.callsAfter(key, this.#moment.seen)).catch(() => undefined);
       if (!rows) {
         this.#wanted = Math.max(this.#wanted, wanted);
         await sleep(ctx, backoffDelay({ first: 20, max: 5000 }, failures++)).catch(() => {});

@@ -14,7 +14,7 @@ export interface Term {
   readonly generation: string;
   readonly key: Key;
   readonly id: string;
-  /** The saver cancels it when another tab has taken over. */
+  /** It is cancelled when another tab has taken over. */
   readonly ctx: Context;
 }
 

@@ -128,6 +128,12 @@ export class Tables {
     return added?.result;
   }
 
+  /** Whether another term has begun for the address. */
+  async isReplaced(key: Key, term: string): Promise<boolean> {
+    const [fence] = await this.#read(({ fences }) => [fences.get(fencesOf(JSON.stringify(key)))]);
+    return fence !== undefined && fence.holder !== term;
+  }
+
   async cached(key: Key): Promise<[Mark | undefined, PackedBody | undefined]> {
     const [mark] = await this.#read(({ marks }) => [marks.get(key)]);
     const lost = (error: unknown) =>
