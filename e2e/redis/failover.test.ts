@@ -67,9 +67,12 @@ for (const [name, path, install] of [
       const redis = await start();
       const { seen, consumer, send } = queueAt(redis.address);
       await send(1);
-      await redis.command("CONFIG", "SET", "min-replicas-to-write", "1");
-      await expect(send(2)).rejects.toEqual(coded("unavailable", /NOREPLICAS/, "not-delivered"));
-      await redis.command("CONFIG", "SET", "min-replicas-to-write", "0");
+      // Up to 6.2.6, Redis lets a script write whatever `min-replicas-to-write` says (redis/redis#9993).
+      if (!/redis_version:6\.2\.[0-6]\s/.test(String(await redis.command("INFO", "server")))) {
+        await redis.command("CONFIG", "SET", "min-replicas-to-write", "1");
+        await expect(send(2)).rejects.toEqual(coded("unavailable", /NOREPLICAS/, "not-delivered"));
+        await redis.command("CONFIG", "SET", "min-replicas-to-write", "0");
+      }
       await redis.command("CONFIG", "SET", "maxmemory", "1");
       await expect(send(3)).rejects.toEqual(coded("resource-exhausted", /OOM/, "not-delivered"));
       await consumer.start();
