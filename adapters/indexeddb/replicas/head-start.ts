@@ -2,8 +2,8 @@ import { sleep } from "../../../src/core/index.ts";
 import type { Call, Change, Confirmed, Copy } from "../../replica/copy.ts";
 import type { Target } from "../../replica/link.ts";
 
-/** Milliseconds after which a leader that is live is believed, since a home that starts again repeats its revisions. */
-const patience = 5000;
+/** Seconds after which a leader that is live is believed, since a home that starts again repeats its revisions. */
+const patience = 5;
 const mostIds = 1000;
 
 /** The state of a leader that is behind. */
@@ -64,7 +64,9 @@ export class HeadStart {
   }
 
   async #giveWayLater(lag: Lag): Promise<void> {
-    await sleep(this.#target.ctx, patience).catch(() => {});
+    // A second at a time, since a tab hears nothing from the leader while it is frozen.
+    for (let waited = 0; waited < patience && this.#lag === lag; waited++)
+      await sleep(this.#target.ctx, 1000).catch(() => {});
     if (this.#lag !== lag || this.#target.ctx.cancelled) return;
     this.#lag = undefined;
     this.#copy.confirmed = lag.confirmed;
