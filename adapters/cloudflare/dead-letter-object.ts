@@ -1,6 +1,6 @@
 import { type Context, DispatchError } from "../../src/core/index.ts";
-import { Dispatcher } from "../../src/dispatcher/index.ts";
 import { fromFetchEvent, type HttpServer, httpServer, toResponse } from "../../src/http/index.ts";
+import { Dispatcher } from "../../src/index.ts";
 import type { DeadLetter } from "../../src/queue/index.ts";
 import { client, service } from "../../src/service/index.ts";
 import { DeadLetterTable, type Page, type PageRequest } from "./dead-letter-table.ts";

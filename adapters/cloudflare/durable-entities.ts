@@ -9,8 +9,8 @@ import {
   type Message,
   type Reply,
 } from "../../src/core/index.ts";
-import { Dispatcher, type DispatcherOptions } from "../../src/dispatcher/index.ts";
 import { fetchEventKey, fromFetchEvent, type HttpServer, httpServer, toResponse } from "../../src/http/index.ts";
+import { Dispatcher, type DispatcherOptions } from "../../src/index.ts";
 import { type Chores, trustAsOutbox } from "../../src/serving/index.ts";
 import { checkOptions } from "../../src/setup/index.ts";
 import { OwnAddress } from "./address.ts";

@@ -1,5 +1,5 @@
 import { createDest, type Dest, DispatchError, invoke, type Limits, quote } from "../../src/core/index.ts";
-import type { Dispatcher } from "../../src/dispatcher/index.ts";
+import type { Dispatcher } from "../../src/index.ts";
 import type { OwnAddress } from "./address.ts";
 import { durableObjectOutbound } from "./object-transport/outbound.ts";
 

@@ -11,8 +11,8 @@ import {
   toDispatchError,
   watchItems,
 } from "../../src/core/index.ts";
-import type { Dispatcher } from "../../src/dispatcher/index.ts";
 import { type CookieJar, discardUnread, fieldHeaders, parseBaggage, unescapeHeader } from "../../src/http/index.ts";
+import type { Dispatcher } from "../../src/index.ts";
 import { cors } from "../hono/cors.ts";
 import { requestContext } from "../hono/host.ts";
 import { reportLateHeaders, rereadRequest, throughHono } from "../hono/surroundings.ts";

@@ -7,7 +7,7 @@ import {
   type Mutex,
   messageOf,
 } from "../../src/core/index.ts";
-import type { Dispatcher, DispatcherState } from "../../src/dispatcher/index.ts";
+import type { Dispatcher, DispatcherState } from "../../src/index.ts";
 import type { Queue, QueueStatus } from "../../src/queue/index.ts";
 import type { Route } from "../../src/service/index.ts";
 import type { Tabs } from "../tabs/join-tabs.ts";

@@ -3,7 +3,7 @@
 import type { Context as HonoContext } from "hono";
 import { randomId, readUpTo } from "../../src/bytes/index.ts";
 import { DispatchError, Sink } from "../../src/core/index.ts";
-import type { Dispatcher } from "../../src/dispatcher/index.ts";
+import type { Dispatcher } from "../../src/index.ts";
 import { requestContext } from "../hono/host.ts";
 import { Html, html } from "./html.ts";
 import { redraw } from "./redraw.ts";

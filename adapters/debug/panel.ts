@@ -1,4 +1,4 @@
-import type { Dispatcher } from "../../src/dispatcher/index.ts";
+import type { Dispatcher } from "../../src/index.ts";
 import { html } from "./html.ts";
 import { redraw } from "./redraw.ts";
 import { replicasView } from "./replicas.ts";

@@ -1,5 +1,5 @@
 import { type Context, parseJson, toDispatchError } from "../../src/core/index.ts";
-import type { Dispatcher } from "../../src/dispatcher/index.ts";
+import type { Dispatcher } from "../../src/index.ts";
 import { client, jsonClient, type Service } from "../../src/service/index.ts";
 
 /** What was typed into the form. */

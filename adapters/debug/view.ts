@@ -1,5 +1,5 @@
 // The one view that the page and the panel share. It uses no inline styles, which a page's policy may forbid.
-import type { Dispatcher } from "../../src/dispatcher/index.ts";
+import type { Dispatcher } from "../../src/index.ts";
 import type { CallLog, CallRecord } from "./call-log.ts";
 import { type Html, html } from "./html.ts";
 import { type IntrospectOptions, introspect } from "./introspect.ts";

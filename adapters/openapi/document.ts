@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { DispatchError, errorCodes } from "../../src/core/index.ts";
-import type { Dispatcher } from "../../src/dispatcher/index.ts";
+import type { Dispatcher } from "../../src/index.ts";
 import type { ErrorSchemas, ProcedureOptions, Route } from "../../src/service/index.ts";
 import { Components, type JsonObject, Names, whenAbsent } from "./schemas.ts";
 

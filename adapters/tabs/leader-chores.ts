@@ -1,5 +1,5 @@
 import type { Context, Dest } from "../../src/core/index.ts";
-import type { Dispatcher } from "../../src/dispatcher/index.ts";
+import type { Dispatcher } from "../../src/index.ts";
 import type { Member } from "./member.ts";
 
 /**

@@ -11,8 +11,8 @@ import {
   watchItems,
   withMiddleware,
 } from "../../src/core/index.ts";
-import { Dispatcher, type DispatcherOptions } from "../../src/dispatcher/index.ts";
 import { jsonEncoding, rawEncoding, superjsonEncoding } from "../../src/encodings/index.ts";
+import { Dispatcher, type DispatcherOptions } from "../../src/index.ts";
 import {
   definitionsOf,
   type Failing,
