@@ -1,4 +1,4 @@
-import { toUtf8 } from "../../src/bytes/index.ts";
+import { toBase64, toUtf8 } from "../../src/bytes/index.ts";
 import {
   backoffField,
   field,
@@ -17,7 +17,7 @@ function takeLogin(url: string | undefined, given: HeaderMap | undefined): [stri
   if (login === undefined) return [url, given];
   if (/%(?![\da-f]{2})/i.test(login)) throw new Error("the URL's user or password has a bare %; write it as %25");
   const pair = toUtf8(decodeURIComponent(login.includes(":") ? login : `${login}:`));
-  const headers = new HeaderMap({ authorization: `Basic ${btoa(String.fromCharCode(...pair))}` });
+  const headers = new HeaderMap({ authorization: `Basic ${toBase64(pair)}` });
   return [`${scheme}${rest}`, headers.merge(given)];
 }
 

@@ -1,7 +1,5 @@
 import { type ChildProcess, execFile, spawn } from "node:child_process";
-import { once } from "node:events";
 import { chownSync, globSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { type AddressInfo, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
@@ -9,6 +7,7 @@ import { createDest, type Dest, DispatchError, invoke } from "isodispatch";
 import { fetchOutbound } from "isodispatch/fetch";
 import { Client } from "pg";
 import { unique } from "../behaviour/check.ts";
+import { freePort } from "../harness/ports.ts";
 import { findProgram } from "../harness/programs.ts";
 import { runScript, serverOf, stopProcess } from "../harness/servers.ts";
 
@@ -20,10 +19,7 @@ export const installPostgres = "apt-get install postgresql";
 /** A PostgreSQL of our own on a free loopback port. Only a durable one syncs its log before each answer. */
 export async function startPostgres({ durable = false } = {}) {
   if (!postgresPath) throw new Error(`this needs PostgreSQL: ${installPostgres}`);
-  const probe = createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const { port } = probe.address() as AddressInfo;
-  await new Promise((resolve) => probe.close(resolve));
+  const port = await freePort();
 
   const folder = mkdtempSync(join(tmpdir(), "isodispatch-postgres-"));
   // It will not run as root, so it is then run as nobody.

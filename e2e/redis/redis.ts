@@ -1,10 +1,9 @@
 import { type ChildProcess, spawn } from "node:child_process";
-import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
-import { type AddressInfo, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createClient, RESP_TYPES } from "redis";
+import { freePort } from "../harness/ports.ts";
 import { findProgram } from "../harness/programs.ts";
 import { stopProcess } from "../harness/servers.ts";
 
@@ -19,10 +18,7 @@ export const installOldRedis =
 /** A Redis of our own on a free loopback port. A durable one syncs its append-only file before each answer. */
 export async function startRedis({ durable = false, path = redisPath } = {}) {
   if (!path) throw new Error(`this needs Redis: ${installRedis}`);
-  const probe = createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const { port } = probe.address() as AddressInfo;
-  await new Promise((resolve) => probe.close(resolve));
+  const port = await freePort();
   const dir = mkdtempSync(join(tmpdir(), "isodispatch-redis-"));
   const settings = {
     port,

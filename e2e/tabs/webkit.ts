@@ -1,18 +1,14 @@
 // Playwright cannot drive Debian's WebKit, so this speaks plain WebDriver to it.
 import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { type AddressInfo, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import { freePort } from "../harness/ports.ts";
 import { findProgram } from "../harness/programs.ts";
 
 export const hasWebKit = ["WebKitWebDriver", "xvfb-run", "xauth"].every((name) => findProgram(name));
 export const installWebKit = "apt-get install webkit2gtk-driver xvfb xauth";
 
 export async function launchWebKit() {
-  const probe = createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const { port } = probe.address() as AddressInfo;
-  await new Promise((resolve) => probe.close(resolve));
+  const port = await freePort();
   // Its own process group, so that the display and the browser end with it.
   const driver = spawn("xvfb-run", ["-a", "WebKitWebDriver", `--port=${port}`], { detached: true, stdio: "ignore" });
   const stop = () => void process.kill(-driver.pid, "SIGTERM");

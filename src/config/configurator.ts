@@ -103,12 +103,7 @@ export class Configurator {
     } = this.#options;
     const resolve =
       typeof env === "function" ? (env as (name: string) => unknown) : (name: string) => Reflect.get(env, name);
-    const reading: Reading = {
-      source: await parseSource(source, maxBytes),
-      resolve,
-      errors: [],
-      warnings: [],
-    };
+    const reading: Reading = { source: await parseSource(source, maxBytes), resolve, errors: [], warnings: [] };
     const options = this.#read(new ConfigNode(reading, reading.source.value), code);
     if (reading.errors.length) throw new ConfigError(reading.errors);
     for (const warning of [...(reading.source.warnings ?? []), ...reading.warnings]) onWarning(warning);

@@ -1,17 +1,9 @@
 // A Worker whose heap can be measured.
 import { once } from "node:events";
-import { type AddressInfo, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { startKillableObjects, startWithClasses } from "../../cloudflare/durable-objects.ts";
+import { freePort } from "../../harness/ports.ts";
 import { inspectedBytes } from "./inspector.ts";
-
-async function freePort(): Promise<number> {
-  const probe = createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const { port } = probe.address() as AddressInfo;
-  await new Promise((resolve) => probe.close(resolve));
-  return port;
-}
 
 /** It connects only for the sample, so that the inspector keeps nothing of the calls. */
 async function workerBytes(url: string, inspectorPort: number): Promise<number> {
