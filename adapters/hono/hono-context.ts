@@ -3,6 +3,7 @@ import { Hono } from "hono";
 import { type Context, DispatchError } from "../../src/core/index.ts";
 import { type FetchEvent, fetchEventKey } from "../../src/http/index.ts";
 import { honoKey } from "./host.ts";
+import { lentContexts } from "./surroundings.ts";
 
 export const madeContexts: WeakMap<FetchEvent, HonoContext> = /* @__PURE__ */ new WeakMap();
 
@@ -23,5 +24,6 @@ export function honoContext<E extends Env = Env>(ctx: Context): HonoContext<E> {
   const c = ctx.get(honoKey) ?? (event && contextFor(event));
   if (!c)
     throw new DispatchError("failed-precondition", "this call did not come through Hono, so it has no Hono context");
+  lentContexts.add(c);
   return c as unknown as HonoContext<E>;
 }

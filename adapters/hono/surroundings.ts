@@ -55,6 +55,14 @@ function addHonoHeaders(c: HonoContext, response: Response): void {
   c.res = response;
 }
 
+/** The contexts that `honoContext` has given to a handler. */
+export const lentContexts: WeakSet<HonoContext> = /* @__PURE__ */ new WeakSet();
+
+/** Asking Hono for its headers costs a Response, so it is asked only if middleware or a handler could have set any. */
+function mayHaveHeaders(c: HonoContext): boolean {
+  return c.req.routeIndex !== 0 || lentContexts.has(c);
+}
+
 /** Answers a request that came through Hono. */
 export async function throughHono(c: HonoContext, answer: (jar: CookieJar) => Promise<Response>): Promise<Response> {
   const { raw } = c.req;
@@ -64,7 +72,7 @@ export async function throughHono(c: HonoContext, answer: (jar: CookieJar) => Pr
   const response = await answer(jar);
   restoreIdleTimeout(bun, raw, response);
   // Middleware such as `timeout` may have answered meanwhile.
-  if (!c.finalized) addHonoHeaders(c, response);
+  if (!c.finalized && mayHaveHeaders(c)) addHonoHeaders(c, response);
   sendCookies(jar, response);
   return response;
 }

@@ -7,9 +7,9 @@ const budgets = [
   ["json-client", 12_300, `${calling} compression fetch http`],
   ["client", 21_100, `${calling} compression fetch http superjson`],
   ["port-client", 23_300, `${calling} channel port superjson`],
-  ["worker", 36_400, `${calling} compression dispatcher hono http serving superjson`],
-  ["fetch-worker", 28_750, `${calling} compression dispatcher http serving superjson`],
-  ["tabs", 61_100, `${calling} channel dispatcher entity feeds indexeddb outbox queue serving store superjson tabs`],
+  ["worker", 36_800, `${calling} compression dispatcher hono http serving superjson`],
+  ["fetch-worker", 29_100, `${calling} compression dispatcher http serving superjson`],
+  ["tabs", 61_200, `${calling} channel dispatcher entity feeds indexeddb outbox queue serving store superjson tabs`],
   ["socket-client", 25_200, `${calling} channel superjson tabs websocket`],
   ["replica", 31_200, `${calling} channel queue replica serving store superjson tabs websocket`],
 ] as const;

@@ -47,6 +47,20 @@ describe.each(Object.keys(starts))("toFetchHandler on %s", (runtime) => {
   const cases = httpCases.filter((name) => runtime !== "workerd" || name !== "an abort reaches the handler");
   test.each(cases)("%s", (name) => runCase(name, outbound()));
 
+  if (runtime !== "workerd")
+    test("a caller that leaves in the first moments of its call cancels the handler", async () => {
+      const api = client("suite", outbound());
+      const keys: string[] = [];
+      const states = () => Promise.all(keys.map((key) => api.read(key)));
+      // The earliest leave before their handler starts.
+      for (let ms = 0; ms < 10 || !(await states()).some(Boolean); ms++) {
+        keys.push(`brief-${ms}`);
+        await expect(api.hang(`brief-${ms}`, { signal: AbortSignal.timeout(ms) })).rejects.toThrow();
+      }
+      await expect.poll(states).not.toContain("started");
+      expect(await states()).toContain("aborted");
+    });
+
   test("cookies are read and set", async () => {
     const { last, options } = recording(server.url, { cookie: "a=1" });
     expect(await client("host", fetchOutbound(options)).swap("2")).toBe("1");

@@ -94,6 +94,7 @@ export class Context {
   #error: DispatchError | undefined;
   #newest: Listening | undefined;
   #disarm: (() => void) | undefined;
+  #unlinkSource: (() => void) | undefined;
   #signal: AbortSignal | undefined;
   #unlinkSignal: (() => void) | undefined;
 
@@ -226,9 +227,9 @@ export class Context {
 
   /** Calls `listener` on cancellation, or at once if that is past. Call the result to stop listening. */
   onCancel(listener: (error: DispatchError) => void): () => void {
-    this.#source ??= this.#lateSource?.();
+    const source = (this.#source ??= this.#lateSource?.());
     // While armed, the timer and the links keep the error up to date.
-    const error = this.#disarm ? this.#error : this.cancelled;
+    const error = this.#disarm && (this.#unlinkSource || !source) ? this.#error : this.cancelled;
     if (error) {
       listener(error);
       return () => {};
@@ -236,6 +237,7 @@ export class Context {
     const entry: Listening = { listener, older: this.#newest, newer: undefined };
     if (entry.older) entry.older.newer = entry;
     this.#newest = entry;
+    if (source && !this.#unlinkSource) this.#linkSource(source);
     if (!this.#disarm) this.#arm();
     return () => this.#unlist(entry);
   }
@@ -252,17 +254,20 @@ export class Context {
     if (!this.#newest) this.#disarm?.();
   }
 
+  #linkSource(source: Abortable): void {
+    const onAbort = () => this.#source && this.cancel(source.reason);
+    source.addEventListener("abort", onAbort);
+    this.#unlinkSource = () => source.removeEventListener("abort", onAbort);
+  }
+
   #arm(): void {
-    const source = this.#source;
     const stopTimer =
       this.deadline !== this.#parent?.deadline && atDeadline(this.deadline as number, () => this.#expire());
-    const onAbort = source && (() => this.#source && this.cancel(source.reason));
-    if (onAbort) source.addEventListener("abort", onAbort);
     const unlinkParent = this.#parent?.onCancel((error) => this.cancel(error));
     this.#disarm = () => {
-      this.#disarm = undefined;
+      this.#unlinkSource?.();
+      this.#disarm = this.#unlinkSource = undefined;
       if (stopTimer) stopTimer();
-      if (onAbort) source.removeEventListener("abort", onAbort);
       unlinkParent?.();
     };
     // The parent may have expired in the instant before it was linked.

@@ -12,7 +12,7 @@ export interface HttpRequest {
   /** The service and the procedure, if the path may end in them. */
   readonly names: readonly [service: string, procedure: string] | undefined;
   /** Aborts when the caller leaves. It is asked for only if a handler waits, since some platforms make it on demand. */
-  signal(): Abortable;
+  signal(isLoneCall?: boolean): Abortable;
   /** The whole body, or a rejection as soon as it is known to be over the limit. It corrects headers that a parser has outdated. */
   read(headers: Map<string, string>, limits: Limits): Eventually<Uint8Array>;
   /** Throws away what was not read, so that the connection can be used again. */

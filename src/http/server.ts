@@ -80,6 +80,7 @@ export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
     const { method } = request;
     let asker: Asker = { form: "yarpc" };
     let ctx: Context | undefined;
+    let stopListening: (() => void) | undefined;
     try {
       const headers = sortHeaders(request.headers);
       const { wire } = headers;
@@ -103,9 +104,14 @@ export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
       const head = readCallHead(dest, call, headers, names && timeout);
       let bytes: Uint8Array | undefined;
       // A read fails by itself when the caller leaves, so only the handler needs the signal.
-      ctx = request.context({ timeout: head.timeout, lateSignal: () => bytes && request.signal() });
+      ctx = request.context({
+        timeout: head.timeout,
+        lateSignal: () => bytes && request.signal(head.kind !== "stream"),
+      });
       if (headers.baggage) for (const [name, value] of headers.baggage) ctx.baggage.set(name, value);
       const read = isGet ? toUtf8(queryValue(request, "input") ?? "") : request.read(wire, limits);
+      // While this listens, the read and the handler share one timer.
+      if (isThenable(read)) stopListening = ctx.onCancel(() => {});
       bytes = isThenable(read) ? await ctx.race(read) : read;
       const packing = wire.get("content-encoding");
       if (packing && packing !== "identity") bytes = await decompressBody(bytes, packing, compressors, limits);
@@ -132,6 +138,8 @@ export function httpServer(dest: Dest, options: HttpServerOptions): HttpServer {
       ctx?.close();
       await request.discard();
       return errorAnswer(toDispatchError(error), asker);
+    } finally {
+      stopListening?.();
     }
   };
 }
