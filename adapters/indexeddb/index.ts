@@ -1,5 +1,5 @@
 export type { IndexedDbOptions } from "./database.ts";
-export { inputOf, type OutboxFilter, type OutboxMessage, type OutboxOutcome } from "./messages.ts";
+export { inputOf, type OutboxMessage, type OutboxOutcome } from "./messages.ts";
 export { type Outbox, type OutboxOptions, outbox } from "./outbox.ts";
 export { outboxSpec } from "./outbox-spec.ts";
 export { type ReplicaStorageOptions, replicaStorage } from "./replicas/storage.ts";
