@@ -6,7 +6,11 @@ import { styles } from "./styles.ts";
 import { tryCall } from "./try-call.ts";
 import { type DebugOptions, frame, liveView } from "./view.ts";
 
-/** Adds the debug view to a corner of this page, folded. Call the result to remove it. */
+/**
+ * Adds the debug view to a corner of this page, folded. Call the result to remove it. It lists each replica that has a
+ * subscriber or a call here, with its status, confirmed revision, and refused and pending calls, and adds no replica
+ * code to a bundle. A page with no dispatcher can pass `new Dispatcher({ name: "page" })`.
+ */
 export function debugPanel(dispatcher: Dispatcher, options: DebugOptions = {}): () => void {
   const host = document.body.appendChild(document.createElement("isodispatch-debug"));
   const root = host.attachShadow({ mode: "open" });

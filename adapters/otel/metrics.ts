@@ -29,9 +29,15 @@ export interface MetricsOptions {
   dispatcher?: string | undefined;
   /** Tags whose value is always `__dropped__`. */
   tagsBlocklist?: readonly string[] | undefined;
-  /** Distinct values of one tag in one direction. Further ones are `__other__`. Default 500. */
+  /**
+   * Distinct values of one tag in one direction. Further ones, and any over 200 characters, are `__other__`. Failed
+   * calls may fill only half of this and of `maxTagSets`, so refused callers cannot crowd out the rest. Default 500.
+   */
   maxTagValues?: number | undefined;
-  /** Distinct combinations of tags in one direction. Further ones keep only `dest` and `procedure`. Default 1,000. */
+  /**
+   * Distinct combinations of tags in one direction. As many again keep only `dest` and `procedure`, and the rest keep
+   * neither. Default 1,000.
+   */
   maxTagSets?: number | undefined;
 }
 
@@ -140,7 +146,17 @@ async function measureStream(recorder: Recorder, next: Invoke, ctx: Context, mes
   });
 }
 
-/** Records yarpc's metrics for each call, inbound or outbound. It fits the Configurator's `metrics` option. */
+/**
+ * Records yarpc's metrics for each call, inbound or outbound. It fits the Configurator's `metrics` option.
+ *
+ * Latency and TTL are of unary and oneway calls. Sizes include files, before compression. A stream counts when it
+ * opens, and again as a failure if it fails later. A failure of either half is also one failed item, tagged `error`. A
+ * stream's single argument is sized as an item.
+ *
+ * `component` is `yarpc`. A service or procedure that does not exist is `__unknown__`, and no reason is `__not_set__`.
+ * A panic's `error` is `unknown_internal_yarpc`. A Thrift exception with no `rpc.code` is a caller's
+ * `application_error`.
+ */
 export function measureCalls(options: MetricsOptions = {}): Middleware {
   const { dispatcher = "unknown", tagsBlocklist = [], maxTagValues = 500, maxTagSets = 1000 } = options;
   for (const [name, limit] of Object.entries({ maxTagValues, maxTagSets })) {

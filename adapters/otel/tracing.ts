@@ -30,7 +30,11 @@ export interface TraceOptions {
   tracerProvider?: TracerProvider | undefined;
 }
 
-/** A handler's span is `ctx.get(spanKey)`. Set it on a context to choose the parent of the calls made with that. */
+/**
+ * A handler's span is `ctx.get(spanKey)`. Set it on a context to choose the parent of the calls made with that. An
+ * outbound span's parent is this span (or one made active within its call), else the headers', else the active one. An
+ * inbound span prefers the headers' to this.
+ */
 export const spanKey: ContextKey<Span | undefined> = /* @__PURE__ */ contextKey<Span>("span");
 
 /** On an OpenTelemetry context: the span of the call that it was made under. */
@@ -78,7 +82,18 @@ function readingIn<T>(scope: TraceContext, items: AsyncIterable<T>): AsyncIterab
   };
 }
 
-/** Makes a span for each call, inbound or outbound, and carries it in W3C's trace headers and Jaeger's. */
+/**
+ * Makes a span for each call, inbound or outbound, and carries it in W3C's trace headers and Jaeger's. W3C's are read
+ * first, unless malformed. A handler sees its own span in `traceparent`, so a mounted outbound hands the trace on. With
+ * a context manager, the span is active in the handler, generators included.
+ *
+ * Spans are client and server, or producer and consumer for a oneway call. One ends with the reply, or when its stream
+ * ends, fails or is abandoned. A oneway span ends with a handler in this process, and otherwise on receipt.
+ *
+ * Attributes are `rpc.system`, `rpc.service`, `rpc.method`, and under `isodispatch.`: `kind`, `caller`, `transport`,
+ * `encoding` and a queue's `attempt`. A failure adds `error.type` (the code) and `isodispatch.reason`. It sets the
+ * error status and message on an outbound span, and on an inbound one only for a server's fault.
+ */
 export function traceCalls({ tracerProvider = trace }: TraceOptions = {}): Middleware {
   return (next, kind, direction) => async (given, message) => {
     const parent = parentOf(given, message, direction);

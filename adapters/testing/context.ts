@@ -31,7 +31,10 @@ export function testContext<State, Rows>(
 ): TestEntityContext<State, Rows>;
 /** A context for calling an entity's method directly. Its `watch` gives the state as it is, and ends. */
 export function testContext<State>(options: TestContextOptions & { state: State }): TestEntityContext<State>;
-/** A context for calling a handler directly. It has no deadline unless given a `timeout`. */
+/**
+ * A context for calling a handler directly. It has no deadline unless given a `timeout`. `ctx.fail` always works, and
+ * locks are held until `ctx.close()`. Add what guards would give with `Object.assign(testContext(), { user })`.
+ */
 export function testContext(options?: TestContextOptions): TestContext;
 export function testContext(options: TestContextOptions & { state?: unknown; collections?: object } = {}): TestContext {
   const { parent, timeout, signal, baggage, waitUntil, state, collections, ...details } = options;

@@ -53,7 +53,7 @@ export type FakeCall<S, P = ProceduresOf<S>> = {
 
 /** A Dest that stands in for a service. */
 export interface Fake<S> extends Dest {
-  /** Every call so far, oldest first, whether it succeeded or not. */
+  /** Every call so far, oldest first, whether it succeeded or not, also to a procedure that was left out. */
   readonly calls: FakeCall<S>[];
 }
 

@@ -25,9 +25,12 @@ export interface Fault {
   rate?: number | undefined;
   /** It strikes no more often than this. */
   times?: number | undefined;
-  /** Milliseconds before the call goes on, or before the drop or error. */
+  /** Milliseconds before the call goes on, or before the drop or error. A deadline or an abort ends the wait. */
   delay?: number | undefined;
-  /** A lost `request` fails as `not-delivered`. With a lost `reply` the call runs, and fails as `outcome-unknown`. */
+  /**
+   * A lost `request` fails as `not-delivered`. With a lost `reply` the call runs, and fails as `outcome-unknown`. Both
+   * have the code `unavailable`. A stream whose reply is lost runs to its first item, and is then cancelled.
+   */
   drop?: "request" | "reply" | undefined;
   /** Fails the call without running it. */
   error?: ErrorCode | DispatchError | undefined;
@@ -74,7 +77,10 @@ async function dropReply(next: Invoke, parent: Context, message: Message, kind: 
   throw lost;
 }
 
-/** Inbound or outbound middleware that delays, drops or fails calls. The same `seed` strikes the same calls. */
+/**
+ * Inbound or outbound middleware that delays, drops or fails calls. The same `seed` strikes the same calls. That holds
+ * for calls in the same order; the default seed is 0. The first fault that strikes a call is the only one.
+ */
 export function injectFaults(faults: readonly Fault[], { seed = 0 }: { seed?: number | undefined } = {}): Middleware {
   const armed = faults.map((fault, index) => {
     const flaw = flawOf(fault);

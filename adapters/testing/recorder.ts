@@ -18,7 +18,10 @@ export interface RecordingFiles {
 
 /** How a {@link recorder} works. */
 export interface RecorderOptions {
-  /** `replay`, the default, makes no call. `append` makes and records those that have no recording, `overwrite` all. */
+  /**
+   * `replay`, the default, makes no call. `append` makes and records those that have no recording, `overwrite` all. In
+   * `replay`, a call with no recording fails as `failed-precondition`, reason `no-recording`.
+   */
   mode?: "replay" | "append" | "overwrite" | undefined;
   /** Default `testdata/recordings`. */
   directory?: string | undefined;
@@ -51,7 +54,14 @@ async function access<T>(doing: string, work: () => T | Promise<T>): Promise<T> 
   }
 }
 
-/** Outbound middleware that records unary calls that succeed, and replays them, in yarpc's format. It needs `yaml`. */
+/**
+ * Outbound middleware that records unary calls that succeed, and replays them, in yarpc's format. It needs `yaml`.
+ * Headers are stored as they are, so add credentials after it.
+ *
+ * Files are `<service>.<procedure>.<hash>.yaml`. The hash covers caller, service, encoding, procedure, headers,
+ * address, routing key, routing delegate and body, but not the call's id, deadline or baggage. Equal calls share one
+ * recording, so they replay one answer.
+ */
 export function recorder(options: RecorderOptions = {}): Middleware {
   const { mode = "replay", directory = "testdata/recordings" } = options;
   if (!["replay", "append", "overwrite"].includes(mode)) {

@@ -8,7 +8,11 @@ export interface Transport {
   stop?(ctx?: Context): void | Promise<void>;
 }
 
-/** Carries calls away. It must work without `start`, connecting on first use. */
+/**
+ * Carries calls away. It must work without `start`, connecting on first use. It carries out the message's fields,
+ * headers and body, `ctx.timeLeft` and `ctx.baggage`. It brings back the reply's body and headers, or the error's
+ * `code`, `message`, `reason`, `details` and `headers`.
+ */
 export interface Outbound extends Dest, Transport {
   readonly transports?: readonly Transport[] | undefined;
 }

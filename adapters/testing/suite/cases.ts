@@ -5,7 +5,10 @@ import { inputStreamCases, streamCases } from "./stream-cases.ts";
 
 export type Cases = Record<string, (api: Client<typeof suite>, dest: Dest) => Promise<void>>;
 
-/** What a transport may lack. With `cancellation`, a caller that gives up aborts the handler. */
+/**
+ * What a transport may lack. `server-streams` are streamed results, and `client-streams` streamed arguments. With
+ * `cancellation`, a caller that gives up aborts the handler. With `flow-control`, a slow reader slows the writer.
+ */
 export type SuiteNeed = "oneway" | "server-streams" | "client-streams" | "cancellation" | "flow-control";
 
 /** One behaviour that every transport shares. */

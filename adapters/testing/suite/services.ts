@@ -119,10 +119,16 @@ export const bytes: Service<{ reverse: (input: Uint8Array) => Uint8Array }> = ra
   reverse: (input) => input.toReversed(),
 });
 
-/** Two of the services in `suiteDispatcher()`, for typing a client in cases of your own. */
+/**
+ * Two of the services in `suiteDispatcher()`, for cases of your own: `client<typeof suiteServices.suite>("suite",
+ * dest)`.
+ */
 export const suiteServices: { readonly suite: typeof suite; readonly bytes: typeof bytes } = { suite, bytes };
 
-/** A dispatcher with the services that the suite's cases call. Serve it with the transport under test. */
+/**
+ * A dispatcher with the services that the suite's cases call. Serve it with the transport under test. Give it your
+ * `inbounds` and start it, if you have any, but keep its default limits and error hook.
+ */
 export function suiteDispatcher(options: Partial<DispatcherOptions> = {}): Dispatcher {
   const relay = service("relay", {
     async details(_: undefined, ctx: Context) {
