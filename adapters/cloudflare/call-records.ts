@@ -11,7 +11,10 @@ type Call = NonNullable<EntityCommit["call"]>;
 const longestShort = 4096;
 /** Rows that one alarm deletes from each table, so that it holds up no call for long. */
 const pruneBatch = 10_000;
-/** Version 1 did not round expiries, and would have an alarm for each call without this. */
+/**
+ * Version 1 did not round expiries, and would have an alarm for each call without this. So a long record may be pruned
+ * this much later still.
+ */
 const pruneInterval = 60_000;
 
 /** Expiries that one query tries. An entity has at most 10, unless its `keepIds` has changed. */
@@ -84,7 +87,10 @@ function writeLong(db: Database, entity: string, id: string, record: Uint8Array,
     db.run("INSERT INTO isodispatch_calls SELECT ?, ?, ?, ?, ?", entity, id, part, expires, bytes);
 }
 
-/** Has the oldest large records give way to their brief ones, until the rest fit in `room` bytes. */
+/**
+ * Has the oldest large records give way to their brief ones, until the rest fit in `room` bytes. By default, 200
+ * replies of 100 KB then leave a database of under 2.5 MB.
+ */
 function shorten(db: Database, entity: string, room: number): void {
   const kept = db.run("SELECT revision, size FROM isodispatch_briefs WHERE entity = ? ORDER BY revision DESC", entity);
   let total = 0;

@@ -32,7 +32,10 @@ export interface DurableEntitiesOptions extends Pick<DispatcherOptions, "onError
   /** Where `ctx.outbox` sends, by service. A service of this class needs none: its messages go to their address's object. */
   outbounds?: DispatcherOptions["outbounds"];
   middleware?: DispatcherOptions["middleware"];
-  /** Milliseconds between signs of life while calls are open, and between checks that a stream's object has not moved. Default 5,000. */
+  /**
+   * Milliseconds between signs of life while calls are open, and between checks that a stream's object has not moved.
+   * Default 5,000. An object stays awake for one more after a stream, or a call on a socket.
+   */
   heartbeat?: number | undefined;
 }
 
@@ -47,13 +50,22 @@ export interface DurableEntities {
 
 /** A subclass's share of the object's one alarm. */
 export interface OwnAlarm {
-  /** Has `onOwnAlarm` run at this time, in place of any earlier one. `null` cancels it. */
+  /**
+   * Has `onOwnAlarm` run at this time, in place of any earlier one. `null` cancels it. A number is milliseconds since
+   * 1970. The time is stored, so it outlasts a restart.
+   */
   setOwnAlarm(time: number | Date | null): Promise<void>;
-  /** For a subclass to override. It runs at least once for a time, and again later if it throws. */
+  /**
+   * For a subclass to override. It runs at least once for a time, and may set the next. If it throws, it runs again
+   * after 2 to 60 seconds, until it succeeds.
+   */
   onOwnAlarm(): void | Promise<void>;
 }
 
-/** A Durable Object class: `export class Counters extends durableEntities({ services: [counter] }) {}`. */
+/**
+ * A Durable Object class: `export class Counters extends durableEntities({ services: [counter] }) {}`. Entities of the
+ * class that have the same address share an object, and each has its own lock. It answers no Workers RPC.
+ */
 export function durableEntities(
   options: DurableEntitiesOptions,
 ): new (

@@ -11,7 +11,10 @@ import { socketDataHeader, writeSocketData } from "./socket-data.ts";
 export interface DurableObjectSocketsOptions<E extends Env = Env> {
   /** Origins other than the server's own whose pages may connect. */
   origins?: readonly string[] | undefined;
-  /** The one address that the socket reaches. By default, the route's `:address`, else the query's `address`. */
+  /**
+   * The one address that the socket reaches. By default, the route's `:address`, else the query's `address`. A call to
+   * any other fails with `permission-denied`.
+   */
   address?: ((c: HonoContext<E>) => string | undefined | Promise<string | undefined>) | undefined;
   /** A small JSON value, such as who signed in, that each call of the socket reads with `socketData`. */
   data?: ((c: HonoContext<E>) => unknown) | undefined;

@@ -45,7 +45,17 @@ export type QueueHandler = (
   execution: { waitUntil(work: Promise<unknown>): void },
 ) => Promise<void>;
 
-/** Delivers the messages of each batch to `dest` side by side, and acknowledges or retries each by itself. */
+/**
+ * Delivers the messages of each batch to `dest` side by side, and acknowledges or retries each by itself. Handlers have
+ * `workerEnv(ctx)` and `ctx.waitUntil`.
+ *
+ * Delays are rounded up to whole seconds, and are at most 12 hours. An outage uses attempts, so its backoff starts at
+ * 32 times `backoff.first`, and Retry-After is honoured. A repeat's age, for an entity's `keepIds`, counts from the
+ * send.
+ *
+ * A message is acknowledged only once its dead letter is stored. Until then it is retried, for as long as the
+ * platform's `max_retries` and retention period allow.
+ */
 export function queueHandler(dest: Dest, options: QueueHandlerOptions): QueueHandler {
   if (typeof dest?.call !== "function")
     throw new DispatchError("invalid-argument", "queueHandler needs a Dest, such as a dispatcher");

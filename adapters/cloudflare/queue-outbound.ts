@@ -58,7 +58,15 @@ export async function sendItem(binding: QueueBinding, item: Uint8Array, what: st
   }
 }
 
-/** Puts oneway calls in a Cloudflare queue. A binding's name is looked up for each call. */
+/**
+ * Puts oneway calls in a Cloudflare queue. A binding's name is looked up for each call. `send` resolves once the
+ * platform has the message, or fails with:
+ * - `resource-exhausted` over 127,900 bytes; with reason `overloaded` if the queue is; with `not-delivered` if it is
+ *   full, or over its rate or the free plan's quota
+ * - `unavailable`, `not-delivered` if the queue is disabled
+ * - `failed-precondition`, `not-delivered` if it does not exist or may not be used
+ * - `unavailable`, `outcome-unknown` after any other failure of the platform
+ */
 export function queueOutbound(binding: string | QueueBinding, options: QueueOutboundOptions = {}): Dest {
   if (typeof binding === "string" ? binding === "" : !isQueueBinding(binding))
     throw new DispatchError("invalid-argument", "expected a queue's producer binding, or its name");

@@ -16,7 +16,18 @@ export interface CloudflareQueueOptions {
   deadLetters: DurableNamespace;
 }
 
-/** The status and dead letters of a Cloudflare queue. */
+/**
+ * The status and dead letters of a Cloudflare queue. `state` is always `running`. `waiting` is the platform's backlog,
+ * which under miniflare leaves out messages in progress or between attempts.
+ *
+ * A letter's `error` is its last failure, cut to 4,096 characters, or else:
+ * - `data-loss` if it cannot be decoded. Another producer's text or value is kept as UTF-8 text or JSON.
+ * - `failed-precondition` if it was of a later format on every attempt
+ * - `unknown` if it came again after its last attempt, or from the platform's dead-letter queue, with `attempts` 0
+ *
+ * `replay` sends a letter before it removes it, so a crash or a concurrent replay can repeat a message. If a send
+ * fails, it rejects, and the letters not yet sent stay.
+ */
 export function cloudflareQueue({ queue, binding, deadLetters }: CloudflareQueueOptions): Queue {
   if (!isQueueBinding(binding) || typeof deadLetters === "string")
     throw new DispatchError("invalid-argument", "cloudflareQueue takes the bindings themselves, as in env.JOBS");

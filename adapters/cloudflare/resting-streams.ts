@@ -1,5 +1,6 @@
 // A replica's stream holds no timer, so its object may hibernate and forget it. The socket remembers the stream's id, and
 // the next instance ends it. The replica then opens it again from where it was, past the guards and `authorize`.
+// That brings the changes, and restores its presence.
 import { END, type Frame, PING, PONG, type Session, writePacket } from "../../src/channel/index.ts";
 import { Context, type ContextKey, type Message, packageKey } from "../../src/core/index.ts";
 import { replicaProcedure } from "../../src/service/index.ts";

@@ -5,7 +5,9 @@ export const schemaVersion = 2;
 
 /** Version 1. A record is split over rows that are numbered by `part`. */
 const firstTables = {
+  // Version 2 adds the subclass's alarm time, and the address once it has sent a message.
   isodispatch_schema: "(version INTEGER NOT NULL)",
+  // Version 2 adds when the entity's outbox is due, and a state of up to 32 KiB. Larger ones are in the next table.
   isodispatch_revisions: "(entity TEXT PRIMARY KEY, revision INTEGER NOT NULL) WITHOUT ROWID",
   isodispatch_states: "(entity TEXT NOT NULL, part INTEGER NOT NULL, bytes BLOB NOT NULL, PRIMARY KEY (entity, part))",
   isodispatch_calls: `(entity TEXT NOT NULL, id TEXT NOT NULL, part INTEGER NOT NULL, expires INTEGER NOT NULL,
@@ -14,10 +16,13 @@ const firstTables = {
 
 /** Version 2 only adds, so its migration copies nothing. No table has an index, since each entry in one is billed. */
 const addedTables = {
+  // Call records of up to 4 KiB. Larger ones are in `isodispatch_calls`.
   isodispatch_short_calls: `(entity TEXT NOT NULL, expires INTEGER NOT NULL, id TEXT NOT NULL, bytes BLOB NOT NULL,
     PRIMARY KEY (entity, expires, id)) WITHOUT ROWID`,
+  // What takes the place of a large call record past `keepReplyBytes`.
   isodispatch_briefs: `(entity TEXT NOT NULL, revision INTEGER NOT NULL, id TEXT NOT NULL, size INTEGER NOT NULL,
     expires INTEGER NOT NULL, bytes BLOB NOT NULL, PRIMARY KEY (entity, revision)) WITHOUT ROWID`,
+  // Collections, messages and timers. A record of over 900 bytes is in the next table.
   isodispatch_rows: `(entity TEXT NOT NULL, collection TEXT NOT NULL, key TEXT NOT NULL, first_part INTEGER,
     last_part INTEGER, bytes BLOB, PRIMARY KEY (entity, collection, key)) WITHOUT ROWID`,
   isodispatch_row_parts: "(part INTEGER PRIMARY KEY, bytes BLOB NOT NULL)",

@@ -110,7 +110,10 @@ export class SqliteStore implements EntityStore {
     return andThen(this.#alarm.cover(call ? expires : state ? Infinity : 0, due ?? Infinity), () => "committed");
   }
 
-  /** Replaces one small state with another, with no read ahead of it. For anything else it writes nothing. */
+  /**
+   * Replaces one small state with another, with no read ahead of it. For anything else it writes nothing. The rows
+   * billed are the state, the call's record, its later removal, and a share of the alarm.
+   */
   #writeUsual(key: EntityKey, commit: EntityCommit, expires: number): boolean {
     const { revision, state, keepsState, call, due } = commit;
     const db = this.#db;

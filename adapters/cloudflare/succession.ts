@@ -10,8 +10,9 @@ import { restingKey } from "./resting-streams.ts";
 import type { SqliteStore } from "./store.ts";
 
 /**
- * Cloudflare may start a new instance of an object while the old one holds streams, and the old one learns of that
- * only from its storage. So it asks for as long as a stream is open, and ends its streams so that they resume.
+ * Cloudflare may start a new instance of an object while the old one holds streams, and the old one learns of that only
+ * from its storage. So it asks for as long as a stream is open, and ends its streams so that they resume. One that has
+ * lost its storage also closes its sockets.
  */
 export class Succession {
   readonly #store: SqliteStore;

@@ -20,6 +20,7 @@ type Results<Requests> = { [At in keyof Requests]: ResultOf<Requests[At]> };
 /**
  * A database that is opened on first use, and again after the browser or another tab closed it. Each transaction makes
  * all its requests at once. None waits for another's result, so a tab that freezes midway holds up no other tab.
+ * One that a debugger stops while it issues a transaction does: outside Chromium, until that transaction has finished.
  * @internal Node has no IndexedDB types.
  */
 export class Database {

@@ -33,7 +33,10 @@ export interface OutboxMessage {
 
 /** What became of a message that has stopped waiting. */
 export interface OutboxOutcome extends Pick<OutboxMessage, "id" | "callId" | "call" | "error"> {
-  /** `unknown`: it was delivered, discarded or cleared, and no tab told this one which. */
+  /**
+   * `delivered`: it was handled, or taken by another queue. `unknown`: it was delivered, discarded or cleared, and no
+   * tab told this one which, as when this one was frozen or a tab of the first release delivered it.
+   */
   readonly state: "delivered" | "dead" | "unknown";
 }
 

@@ -37,13 +37,26 @@ export interface OutboxOptions extends QueueOptions, IndexedDbOptions {
 
 /** An outbound whose oneway calls are stored first. */
 export interface Outbox extends Outbound, Queue {
-  /** Begins to deliver what earlier pages left, as a `send` or `onStatus` does. During an outage, it tries again at once. */
+  /**
+   * Begins to deliver what earlier pages left, as a `send` or `onStatus` does. During an outage, it tries again at
+   * once, unless a Retry-After still holds. That holds for at most `backoff.max`.
+   */
   start(): void;
-  /** Gives the status now and after each change in any tab. Call the result to stop. */
+  /**
+   * Gives the status now and after each change in any tab. Call the result to stop. A wrapped WebSocket shows an
+   * outage's `cause` sooner with `failFast: true`.
+   */
   onStatus(listener: (status: QueueStatus) => void): () => void;
-  /** The messages of every tab: those that wait, in the order of sending, and then the dead ones. */
+  /**
+   * The messages of every tab: those that wait, in the order of sending, and then the dead ones. It reads each one that
+   * it gives, so filter a long line or pass a `limit`.
+   */
   messages(filter?: OutboxFilter): Promise<OutboxMessage[]>;
-  /** Tells of each message that stops waiting, whichever tab sent or delivered it. Call the result to stop. */
+  /**
+   * Tells of each message that stops waiting, whichever tab sent or delivered it. Call the result to stop. A tab gets
+   * an outcome for each message that it sent while listening, and for others if it hears of them. A replay gives
+   * another.
+   */
   onOutcome(listener: (outcome: OutboxOutcome) => void): () => void;
 }
 
@@ -54,7 +67,13 @@ function isOnlyRendering(): boolean {
   return isServer() && !globalThis.indexedDB;
 }
 
-/** Stores each `send` in IndexedDB and delivers it through `outbound` when it can. Calls and streams pass straight through. */
+/**
+ * Stores each `send` in IndexedDB and delivers it through `outbound` when it can. Calls and streams pass straight
+ * through. One tab delivers at a time, to at most 64 addresses at once, though a browser has only six HTTP/1.1
+ * connections to a host. Clearing the site's data erases what waits, and no later message.
+ *
+ * On a server, `start`, `onStatus` and `onOutcome` do nothing, and `send` fails with `failed-precondition`.
+ */
 export function outbox(name: string, outbound: Outbound | Dest, options: OutboxOptions = {}): Outbox {
   const { maxMessages = 10_000 } = options;
   const policy = queuePolicy(options);

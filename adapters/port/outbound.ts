@@ -11,7 +11,14 @@ export interface PortOutbound extends Outbound {
   stop(): void;
 }
 
-/** Calls the `portInbound` at the other side of a worker, port or window. Calls wait until that side is ready. */
+/**
+ * Calls the `portInbound` at the other side of a worker, port or window. Calls wait until that side is ready. Other
+ * messages on the target are left alone.
+ *
+ * That side's end is noticed at once for a terminated worker, a page that goes away, and a closed port outside
+ * browsers. Otherwise heartbeats notice, as for a browser's worker that is terminated before its first handshake. The
+ * next call reaches a stopped service worker or a reloaded frame again.
+ */
 export function portOutbound(target: PortTarget, options: PortOptions = {}): PortOutbound {
   const route = routeTo(target, options);
   const limits = resolveLimits(options.limits);

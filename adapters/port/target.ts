@@ -8,7 +8,10 @@ export type PortTarget = { postMessage(...args: never[]): void } | { addEventLis
 
 /** How calls pass through a port. */
 export interface PortOptions extends ChannelOptions {
-  /** The origins that the other side may have. A window or an iframe must be given this. */
+  /**
+   * The origins that the other side may have. A window or an iframe must be given this at both ends. A caller from
+   * another origin gets `permission-denied`.
+   */
   origins?: readonly string[] | undefined;
 }
 

@@ -17,7 +17,10 @@ export interface RedisConnectionOptions {
   address?: string | undefined;
   /** Opens a connection in some other way, such as with another library or a private certificate authority. */
   connect?: (() => Promise<RedisClient>) | undefined;
-  /** Milliseconds to connect, and for each answer, before Redis counts as unreachable. Default 2,000. */
+  /**
+   * Milliseconds to connect, and for each answer, before Redis counts as unreachable. Default 2,000. A busy event loop
+   * extends it.
+   */
   responseTimeout?: number | undefined;
 }
 

@@ -16,11 +16,16 @@ import { type RedisQueueOptions, redisQueue } from "./queue.ts";
 export interface RedisInboundOptions extends RedisQueueOptions, QueueOptions {
   /** Each consumer's processing list is named after this. Default `<queueKey>:processing`. */
   processingKey?: string | undefined;
-  /** Handlers that run at once, those past their deadline included. Default 16. */
+  /** Handlers that run at once. One that runs in this process keeps its place past its deadline. Default 16. */
   concurrency?: number | undefined;
-  /** Milliseconds of silence after which this consumer counts as dead. It renews the lease itself. Default 30,000. */
+  /**
+   * Milliseconds of silence after which this consumer counts as dead. It renews the lease itself, however long a
+   * handler takes. Give all of a queue's consumers the same. Default 30,000.
+   */
   lease?: number | undefined;
-  /** Milliseconds that one wait for an item blocks, and between looks for others' retries. Default 1,000. */
+  /**
+   * Milliseconds that one wait for an item blocks, and between looks for replays and others' retries. Default 1,000.
+   */
   pollTimeout?: number | undefined;
   /** Gets the first error each time that Redis is lost, and hears when hung handlers take every place. By default, `console.error`. */
   onError?: ((error: DispatchError) => void) | undefined;
@@ -43,7 +48,15 @@ async function reach(link: Link, queueKey: string): Promise<void> {
   }
 }
 
-/** Hands the items of a Redis list to a Dest, each at least once. It needs the `redis` package. */
+/**
+ * Hands the items of a Redis list to a Dest, each at least once. It needs the `redis` package.
+ *
+ * In an outage of the Dest a message waits in Redis, for its backoff or Retry-After, while others go ahead.
+ * `status().cause` is the outage that the latest delivery met.
+ *
+ * A dead consumer's items are reclaimed, one at a time by each other consumer, and not for half a lease after Redis has
+ * been away. One that uses up its attempts so is a dead letter with code `aborted`.
+ */
 export function redisInbound(options: RedisInboundOptions): RedisInbound {
   const {
     queueKey,

@@ -1,4 +1,5 @@
 // yarpc's item: the byte 0, then one Thrift struct. What it has no field for rides in its headers.
+// An item with no id gets one when it is first taken, and keeps it through retries and replays.
 import { DispatchError, HeaderMap, type Limits, messageOf, overLimit, quote, Sink } from "../../src/core/index.ts";
 import { formatBaggage, parseBaggage } from "../../src/http/index.ts";
 import type { Queued } from "../../src/queue/index.ts";

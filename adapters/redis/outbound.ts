@@ -32,7 +32,14 @@ export interface RedisOutbound extends Outbound, Queue {
   stop(ctx?: Context): Promise<void>;
 }
 
-/** Pushes oneway calls to a Redis list. `send` resolves once Redis has the item. It needs the `redis` package. */
+/**
+ * Pushes oneway calls to a Redis list. `send` resolves once Redis has the item. It needs the `redis` package. `send`
+ * fails with:
+ * - `unavailable`, `not-delivered` if no connection can be made, or Redis is loading or read-only
+ * - `unavailable`, `outcome-unknown` if the connection broke or fell silent after the item left
+ * - `resource-exhausted` past a limit; with `not-delivered` at `maxLength`, or if Redis is out of memory
+ * - `failed-precondition` if the key is not a list, or the user may not run the command
+ */
 export function redisOutbound(options: RedisOutboundOptions): RedisOutbound {
   const { queueKey, maxLength = 1_000_000 } = options;
   checkPositive({ maxLength });

@@ -5,6 +5,12 @@
 // 1 is the format. The mark is "o" for an orphan, whose consumer died, else "q". The ticket is unique and lasting.
 // An entry that has been tried also has a history, under its ticket.
 // A dead letter is a line of JSON and then the item.
+//
+// <processingKey>:v1:<consumer>      one consumer's entries, until each is handled, due a retry or dead
+// <queueKey>:v1:retries, :orphans    entries between attempts, and those that were reclaimed
+// <queueKey>:v1:histories            see history.ts
+// <queueKey>:v1:consumers, :watch    leases by Redis's clock, and since when consumers have been in touch
+// <queueKey>:v1:dead, :dead-order    dead letters
 
 import { randomId } from "../../src/bytes/index.ts";
 import { DispatchError } from "../../src/core/index.ts";

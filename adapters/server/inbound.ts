@@ -59,7 +59,11 @@ function asLastOnConnection(response: Response): Response {
   return last;
 }
 
-/** Listens for HTTP calls on Node, Deno or Bun. On Node it needs `@hono/node-server`. */
+/**
+ * Listens for HTTP calls on Node, Deno or Bun. On Node it needs `@hono/node-server`. A stop moves WebSocket clients
+ * elsewhere and ends kept-alive connections. On Deno it holds its port, and refuses requests, until its sockets have
+ * drained.
+ */
 export function httpInbound(options: HttpInboundOptions): HttpInbound {
   const { port, hostname = "127.0.0.1" } = options;
   const host = hostname.includes(":") ? `[${hostname}]` : hostname;

@@ -17,7 +17,11 @@ import { claimAcrossTabs } from "./tab-mutex.ts";
 
 /** How a tab takes part. */
 export interface TabsOptions {
-  /** Your app's version. A tab with the newest one leads, and tabs that differ get a `version` event. */
+  /**
+   * Your app's version. A tab with the newest one leads, and tabs that differ get a `version` event. Numbers, semver
+   * and ISO dates compare by value: `42`, `v1.10.0-rc.1`, `build-7`, `2026-12-21`. Of any others, that of the tab
+   * loaded last is the newest. An older leader hands over when a newer tab joins.
+   */
   version?: string | undefined;
   /** Milliseconds between checks on the leader. One that misses three is replaced. Default 1,000. */
   heartbeat?: number | undefined;
@@ -26,9 +30,16 @@ export interface TabsOptions {
 /** This tab's place among the open tabs of an app. */
 export interface Tabs {
   readonly id: string;
-  /** Reaches the leading tab, whichever that is. */
+  /**
+   * Reaches the leading tab, whichever that is. A leader that hands over gives accepted `send`s 5 s. A slower one runs
+   * on but cannot commit, and goes to the next leader if it is to an entity or is `idempotent`. So does one whose page
+   * was frozen, when that wakes.
+   */
   readonly leader: Dest;
-  /** Reaches every tab. A call resolves with this tab's reply once all have answered; a stream merges them all. */
+  /**
+   * Reaches every tab. A call resolves with this tab's reply once all have answered; a stream merges them all. A tab
+   * that leaves or stops answering is passed over.
+   */
   readonly all: Dest;
   /** `undefined` during a handover. */
   readonly leaderId: string | undefined;
@@ -43,9 +54,12 @@ export interface Tabs {
   mutex(name: string): Mutex;
   /** Starts `task` each time this tab comes to lead, and cancels its context when that ends. Call the result to stop. */
   whileLeading(task: (ctx: Context) => unknown): () => void;
-  /** Reaches an outbound that only the leader creates. Call this in every tab. */
+  /**
+   * Reaches an outbound that only the leader creates. Call this in every tab. If `create` throws, a call fails as
+   * `not-delivered`, and the leader tries `create` again.
+   */
   share(name: string, create: () => Outbound): SharedDest;
-  /** Leaves for good. */
+  /** Leaves for good. A leader gives the `send`s that it has accepted 3 s to finish. */
   close(): void;
 }
 
@@ -53,8 +67,11 @@ export interface Tabs {
 const dormant = new Map<() => void, string>();
 
 /**
- * Joins the tabs of this origin that use the same `name`. `local`, usually a Dispatcher, answers their calls.
- * On a server it joins only when a call needs the group.
+ * Joins the tabs of this origin that use the same `name`. `local`, usually a Dispatcher, answers their calls. A page
+ * that is frozen or in the back/forward cache leaves, and joins again when it is shown.
+ *
+ * On a server it joins at the first call or `list()`, with the thread's other members of that name. Until then no
+ * listener or task runs. Without Web Locks, that call fails with `failed-precondition`.
  */
 export function joinTabs(
   name: string,

@@ -3,8 +3,9 @@ import type { Dispatcher } from "../../src/index.ts";
 import type { Member } from "./member.ts";
 
 /**
- * Where tabs share a store, only the leader delivers its entities' messages and timers, under its term's fence.
- * Call the result to have it look for work. A Dest that is no dispatcher has none.
+ * Where tabs share a store, only the leader delivers its entities' messages and timers, under its term's fence. Call
+ * the result to have it look for work. A Dest that is no dispatcher has none. With no store, each tab delivers its own.
+ * The leader repeats a delivery if another tab's direct call changed the sender meanwhile.
  */
 export function leaveChoresToLeader(local: Dest, stay: () => Member | undefined): () => void {
   const { store, parts } = local as Partial<Dispatcher>;

@@ -24,12 +24,13 @@ export interface WebSocketServerOptions extends ChannelOptions {
   origins?: readonly string[] | undefined;
   /**
    * Gives a Dest that calls the client. The client's calls wait until this has finished, and see the values that it
-   * sets on `ctx`. If it throws, they fail and the connection closes.
+   * sets on `ctx`. If it throws, the connection closes and they fail, as `not-delivered` unless the error has a reason.
    */
   onConnect?: ((connection: Connection, ctx: Context) => void | Promise<void>) | undefined;
   /**
    * After this many calls, a client moves to a new socket. On Workers, all the calls of a socket share one request's
-   * cap on subrequests, and the default is 250. Elsewhere it is `Infinity`.
+   * cap on subrequests, and the default is 250. Elsewhere it is `Infinity`. Calls keep their order, and the old socket
+   * closes when its calls, streams and oneway handlers have ended.
    */
   callsPerSocket?: number | undefined;
   /** For a Node server that you start yourself: the helper from `@hono/node-server`. */
@@ -58,7 +59,10 @@ function refuse(error: unknown): never {
   throw asNotDelivered(new DispatchError("unknown", "the server's onConnect threw; its console has the cause"));
 }
 
-/** A Hono handler that serves a Dest over WebSockets: `app.get("/ws", acceptWebSockets(dispatcher))`. */
+/**
+ * A Hono handler that serves a Dest over WebSockets: `app.get("/ws", acceptWebSockets(dispatcher))`. When a call finds
+ * the dispatcher stopped, its client moves to a new socket. A call that crosses that news fails as `not-delivered`.
+ */
 export function acceptWebSockets(
   dest: Dest,
   options: WebSocketServerOptions = {},

@@ -1,4 +1,11 @@
-// The frames of protocol version 1. Each is an array that starts with its type. docs/channels.md describes the flow.
+// The frames of protocol version 1. Each is an array that starts with its type.
+// packet.ts puts them in messages, pieces.ts splits long messages, and links.ts carries them over shared media.
+//
+// Handshake     HELLO is repeated until WELCOME comes. Another version ends the connection with an error naming both.
+// Calls         Each end numbers its own. CANCEL aborts the handler. flow.ts has the credit of streams.
+// Newest state  Items with the event id `latest` travel one at a time, each behind the PONG for the last.
+// Heartbeat     PING goes only while a call is open or the last is unanswered. Any message counts as an answer.
+// Goodbye       BYE names the last call received. Later ones fail as `not-delivered`, or with an earlier ERROR of id 0.
 import {
   DispatchError,
   HeaderMap,
@@ -27,10 +34,13 @@ export const ERROR = 13;
 export const ITEM = 14;
 export const END = 15;
 export const INPUT_CREDIT = 16;
-// A peer may be too old to know these, and then passes them over.
+// A peer may be too old to know these, and then passes them over: messages go whole, and sockets do not move.
 /** A sign of life with the sender's heartbeat. It also says that the sender takes long messages in pieces. */
 export const ALIVE = 17;
-/** How many calls in all the receiver should make on this connection. Further ones belong on a new one. */
+/**
+ * How many calls in all the receiver should make on this connection. Further ones belong on a new one. From a server, 0
+ * means that it is stopping. From a client, it says that it has moved.
+ */
 export const QUOTA = 18;
 
 /** Calls count from 1. An `ERROR` with this id says why the whole connection is refused. */

@@ -4,15 +4,21 @@ import type { Backoff, DispatchError, ErrorCode } from "../core/index.ts";
 export interface QueueOptions {
   /** Failed deliveries after which a message is a dead letter. Default 10. */
   attempts?: number | undefined;
-  /** Between them. Default `{ first: 1000, max: 300000 }`. */
+  /** Between them. It doubles each time, with full jitter. Default `{ first: 1000, max: 300000 }`. */
   backoff?: Partial<Backoff> | undefined;
-  /** Milliseconds for each delivery. Default 30,000. */
+  /**
+   * The handler's deadline, in milliseconds. Default 30,000. The queue waits up to 5 s longer to hear of it, and takes
+   * silence for an outage.
+   */
   deliveryTimeout?: number | undefined;
-  /** Picks further errors, outages too, that make a message a dead letter at once, as `invalid-argument` does. */
+  /**
+   * Picks further errors, outages too, that make a message a dead letter at once, as `invalid-argument` does. For
+   * example, `(error) => error.code === "permission-denied"`.
+   */
   isFinal?: ((error: DispatchError) => boolean) | undefined;
 }
 
-/** A message that was given up on. */
+/** A message that was given up on. It is kept until it is replayed or discarded, and blocks no other. */
 export interface DeadLetter {
   /** Names it to `replay` and `discard`. */
   readonly id: string;
@@ -44,7 +50,10 @@ export interface Queue {
   status(): Promise<QueueStatus>;
   /** The oldest dead letters, at most `limit` (100). */
   deadLetters(options?: { limit?: number | undefined }): Promise<DeadLetter[]>;
-  /** Queues these dead letters again, or all of them, with the same call ids and a fresh count of attempts. It gives how many. */
+  /**
+   * Queues these dead letters again, or all of them, with the same call ids. Their attempts, and their age for an
+   * entity's `keepIds`, start afresh. It gives how many.
+   */
   replay(ids?: readonly string[]): Promise<number>;
   /** Deletes these dead letters for good. It gives how many. */
   discard(ids: readonly string[]): Promise<number>;
