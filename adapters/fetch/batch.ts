@@ -121,7 +121,9 @@ const largestBatch = batchSize / 2;
 /**
  * Like `fetchOutbound`, but the calls of one turn of the event loop share a request. Each keeps its own deadline,
  * headers, error and cancellation, and is answered as soon as it is done. Calls for which `options.headers` gives
- * different results go in different requests. The server needs `acceptBatches()`.
+ * different results go in different requests. The server needs `acceptBatches()`. A batch holds up to
+ * `limits.maxBatchCalls`. Cancelling a call sends a second request; if that reaches another server, the call runs on
+ * until its deadline.
  */
 export function batchingFetchOutbound(options: FetchOutboundOptions): Outbound {
   const single = fetchOutbound(options);

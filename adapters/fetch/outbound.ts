@@ -26,9 +26,16 @@ import { requestStream } from "./stream-support.ts";
 
 /** How {@link fetchOutbound} reaches its server. */
 export interface FetchOutboundOptions {
-  /** Where the server is mounted, or a yarpc HTTP inbound. It may be relative in a page. */
+  /**
+   * Where the server is mounted, or a yarpc HTTP inbound. It may be relative in a page, and may not hold a password.
+   */
   url: string | URL;
-  /** Sent with every call, both as HTTP headers and as the call's headers. */
+  /**
+   * Sent with every call, both as HTTP headers and as the call's headers. A function runs in its call's async context,
+   * and may call through this outbound. If it throws, the call is `not-delivered`, with the code `unavailable` or that
+   * of its `DispatchError`. It may give all the headers of an incoming request: those about that request's body,
+   * connection or call are not applied to this one.
+   */
   headers?: HeaderSource | undefined;
   /** Whether a browser sends cookies. `include` sends them to another origin too. */
   credentials?: "omit" | "same-origin" | "include" | undefined;
@@ -77,7 +84,11 @@ export function post(
   return typeof custom === "object" ? custom.fetch(String(url), init) : (custom ?? fetch)(String(url), init);
 }
 
-/** Calls over HTTP, on yarpc's wire. It carries unary calls, oneway calls and server streams. */
+/**
+ * Calls over HTTP, on yarpc's wire. It carries unary calls, oneway calls and server streams. An answer that is not an
+ * RPC reply is a `foreign-reply`, with an excerpt, and with `isodispatch-http-status` and any `retry-after` in
+ * `error.headers`. A reply that is cut is `outcome-unknown`, if HTTP gave it a length or chunks.
+ */
 export function fetchOutbound(options: FetchOutboundOptions): Outbound {
   const { compressor } = options;
   if (!options.url) throw new DispatchError("invalid-argument", "fetchOutbound needs a url");

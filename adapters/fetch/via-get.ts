@@ -18,6 +18,8 @@ const conditions = /^(if-none-match|if-modified-since|range)$/;
 /**
  * A `fetch` for `fetchOutbound` that calls these `readOnly` procedures by GET, so that caches can answer. Name each as
  * `service.procedure`. A call that is too long for a URL, or holds binary data, still goes by POST.
+ * A GET sends none of the protocol's headers, so it has the server's `timeout`. Across origins, headers, baggage or a
+ * `traceparent` cost a preflight, which a browser caches for each URL.
  */
 export function viaGet(procedures: readonly string[], next: Fetch = (url, init) => fetch(url, init)): Fetch {
   return (url, init) => {

@@ -13,7 +13,11 @@ export interface ToHonoOptions extends HttpServerOptions {
   cors?: CorsOptions | undefined;
 }
 
-/** Serves a Dest over HTTP, on yarpc's wire and as `POST /<service>/<procedure>`. Mount it with `app.route`. */
+/**
+ * Serves a Dest over HTTP, on yarpc's wire and as `POST /<service>/<procedure>`. Mount it with `app.route`.
+ * Middleware may read the body first through `c.req`, and use `c.header` and `setCookie`. Hono's `cors` needs no
+ * `exposeHeaders` for ours, and its `cache` keeps only the GETs whose handler sets `cache-control`.
+ */
 export function toHono(dest: Dest, options: ToHonoOptions = {}): Hono {
   checkDest("toHono", dest);
   const serve = httpServer(dest, options);

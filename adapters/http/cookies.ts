@@ -7,11 +7,15 @@ import { type CookieOptions, findCookie, formatCookie, resolveCookie } from "./c
 export interface Cookies {
   /** What the browser sent. `set` does not change it. */
   get(name: string): string | undefined;
-  /** Sends a cookie with the reply or the error. It throws `failed-precondition` unless `canSet`. */
+  /**
+   * Sends a cookie with the reply or the error. It throws `failed-precondition` unless `canSet`. The value is any text,
+   * and is percent-encoded. What a browser would drop in silence is `invalid-argument`: an unusable name, more than
+   * 4,096 bytes, or options that break a `__Host-` prefix.
+   */
   set(name: string, value: string, options?: CookieOptions): void;
   /** Give it the `path`, `domain` and `partitioned` that the cookie was set with. */
   delete(name: string, options?: CookieOptions): void;
-  /** Whether a cookie that is set now will reach the browser. */
+  /** Whether a cookie that is set now will reach the browser. By Connect, a stream can set one until its first item. */
   readonly canSet: boolean;
 }
 
@@ -38,7 +42,10 @@ function isPlainHttp({ headers }: CookieJar): boolean {
   return !!host && (host === headers.get("host") || /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/.test(host));
 }
 
-/** Reads and sets cookies in a handler, a guard or middleware. A call that came by no HTTP request has none. */
+/**
+ * Reads and sets cookies in a handler, a guard or middleware. A call that came by no HTTP request has none, and one
+ * that a handler makes in the same process with `{ ctx }` shares that handler's.
+ */
 export function cookies(ctx: Context): Cookies {
   if (typeof ctx?.get !== "function") throw misuse("cookies needs a call's context, as in cookies(ctx)");
   const jar: SuppliedJar | undefined = ctx.get(cookieJarKey);
@@ -73,6 +80,7 @@ export function cookies(ctx: Context): Cookies {
 /**
  * A Dest whose calls have these cookies, for calling a dispatcher directly, as from a Server Component.
  * `header` is the text of a Cookie header, or a function that gives it for each call. Without `onSet`, none can be set.
+ * With a function, one client serves every visitor. In Next that is `async () => (await headers()).get("cookie")`.
  */
 export function withCookies(
   dest: Dest,

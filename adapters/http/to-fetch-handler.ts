@@ -14,7 +14,10 @@ import { type BunServer, type Execution, keptAliveContext, liftIdleTimeout, rest
 import { checkHandler, type HttpHandlerOptions } from "./options.ts";
 import { loneCallSignal } from "./patient-signal.ts";
 
-/** Hand it all that your platform gives you: a Worker's bindings and execution context, or Bun's server. */
+/**
+ * Hand it all that your platform gives you: a Worker's bindings and execution context, or Bun's server, whose idle
+ * timeout it lifts for each call. Code that needs the body first must read `request.clone()`.
+ */
 export type FetchHandler = (request: Request, env?: unknown, execution?: unknown) => Promise<Response>;
 
 /** Only a platform that has `waitUntil` has bindings. Next, Deno and Bun put other things in their place. */

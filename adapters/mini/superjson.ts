@@ -85,7 +85,12 @@ function decode(text: string): unknown {
   return envelope.fields ? lacks("a value with fields") : superjson().deserialize(envelope, { inPlace: true });
 }
 
-/** A small client that speaks superjson, so Date, Map, Set, BigInt and registered classes arrive as they left. */
+/**
+ * A small client that speaks superjson, so Date, Map, Set, BigInt and registered classes arrive as they left. It
+ * refuses bytes, files, unregistered subclasses, and fields on an Error, array, Date or Map. An error whose data has
+ * those comes without `data`, and its `cause` says why. With `registerClass`, it drops private fields unnoticed, and
+ * sends a subclass of Error only with `allowProps`.
+ */
 export function client<S>(service: string, options: MiniOptions): MiniClient<S> {
   return createClient(service, options, ["superjson", encode, decode]) as never;
 }

@@ -1,13 +1,19 @@
 import type { DispatchError, HeaderSource } from "../../src/core/index.ts";
 import type { CallOptions, Client, JsonClient, Method, Stream, StreamMethod } from "../../src/service/index.ts";
 
-/** Where a small client calls, and settings for every call. */
+/**
+ * Where a small client calls, and settings for every call. It takes no Dest, and must be able to read the `rpc-status`
+ * header. `error.headers` and `onHeaders` give a Map whose `get` and `has` ignore case.
+ */
 export interface MiniOptions {
   /** Where the server is mounted. It may be relative in a page. */
   url: string | URL;
-  /** Sent with every call, both as HTTP headers and as the call's headers. */
+  /** Sent with every call, both as HTTP headers and as the call's headers. A throw here is `invalid-argument`. */
   headers?: HeaderSource | undefined;
-  /** In place of the global `fetch`, such as one that adds `credentials`. */
+  /**
+   * In place of the global `fetch`, as for cookies to another origin:
+   * `(url, init) => fetch(url, { ...init, credentials: "include" })`.
+   */
   fetch?: ((url: string, init: RequestInit) => Response | Promise<Response>) | undefined;
   /** Milliseconds for each unary or oneway call. Default 30,000. */
   timeout?: number | undefined;
@@ -58,7 +64,7 @@ type Narrowed<Methods> = {
 
 type Mini<C> = C extends (address: string) => infer Methods ? (address: string) => Narrowed<Methods> : Narrowed<C>;
 
-/** `Client`, with only the options that a small client has. */
+/** `Client`, with only the options that a small client has, and no procedure named like `toString` or `valueOf`. */
 export type MiniClient<S> = Mini<Client<S>>;
 
 /** `JsonClient`, with only the options that a small client has. */

@@ -94,7 +94,19 @@ function operations(
   return { post, get: { operationId: ids.take(`${id}_get`), ...shared, parameters, responses } };
 }
 
-/** Describes the plain HTTP form of each unary procedure that speaks JSON. Streams, internal procedures and mounted Dests are left out. */
+/**
+ * Describes the plain HTTP form of each unary procedure that speaks JSON. Streams, internal procedures and mounted
+ * Dests are left out; mark a stream `streamInput`, or `streamOutput` if it is no generator.
+ *
+ * - `POST /shop/price` has the id `shop_price`, with a number if ids clash. A `readOnly` one adds `shop_price_get`. A
+ *   `oneway` one answers 200 with no body, and an entity's method needs `address` in the query.
+ * - The body is optional unless an `input` schema refuses `undefined`, which is tried here. Some generated clients must
+ *   be told to send the content type with no body.
+ * - Declared errors are told apart by `reason`, beside `DispatchError` under `400` and `default`.
+ * - Each schema is a component, such as `shop_price_input`, and may be recursive. A request has its input type, and a
+ *   result or error its output type. A zod Date there, or `z.coerce.date()` in an input, is a `date-time` string. A
+ *   field that JSON Schema cannot describe is any JSON value, as is a missing schema.
+ */
 export function openApiDocument(
   dispatcher: Dispatcher,
   { url = "/", title, version = "0.0.0", description }: OpenApiOptions = {},

@@ -16,9 +16,12 @@ function scope(service: string, client: object, address?: string): unknown {
   });
 }
 
-/** TanStack Query options and keys for a client. `service` starts each key, so clients that share a cache need their own. */
+/**
+ * TanStack Query options and keys for a client. `service` starts each key, so clients that share a cache need their
+ * own. A key's address is `null` if there is none. A procedure named `$key` cannot be reached.
+ */
 export function queries<C extends object>(service: string, client: C): Queries<C>;
-/** The same for each client of an application, such as those of `clients`, under its name. */
+/** The same for each client of an application, such as those of `clients` or in an object, under its name. */
 export function queries<All extends object>(clients: All): { readonly [Name in keyof All]: Queries<All[Name]> };
 export function queries(service: string | object, client?: object): unknown {
   // A lone client is a function, and one at an address says what it is.

@@ -66,13 +66,17 @@ type StreamQueryOptions<Kind, Data, Skip = never> = Options<
   ((context: QueryFunctionContext) => Promise<Data>) | Skip
 >;
 
-/** The options and keys of a procedure that streams its result. Its query is fetching for as long as the stream is open. */
+/**
+ * The options and keys of a procedure that streams its result. Its query has data from the first item, and is fetching
+ * for as long as the stream is open. The next observer opens it again whatever the `staleTime`, and after a refetch the
+ * first item replaces the old data.
+ */
 export interface StreamQueries<Input, Item, Errors = unknown>
   extends Pick<StreamMethod<Input, Item, Errors>, "isError"> {
   /** The prefix of this procedure's queries, whatever their input. */
   key(options?: Addressed): ProcedureKey;
   liveKey(...args: Arguments<Input, Addressed>): KindKey<"live", Cached<Item>>;
-  /** A query whose data is the latest item. */
+  /** A query whose data is the latest item. It fails with `failed-precondition` if the stream ends with none. */
   liveOptions(...args: Arguments<Input, StreamCallOptions>): StreamQueryOptions<"live", Cached<Item>>;
   liveOptions(
     input: Input | SkipToken,
@@ -92,9 +96,13 @@ export interface ProcedureQueries<Input, Output, Errors = unknown>
   extends Pick<StreamMethod<Input, Output, Errors>, "isError"> {
   /** The prefix of this procedure's queries, whatever their input. It is also the key of its mutations. */
   key(options?: Addressed): ProcedureKey;
-  /** The key of one query. It types `getQueryData` and `setQueryData`. */
+  /**
+   * The key of one query. It types `getQueryData` and `setQueryData`. The input is one string in it, so it survives
+   * JSON. Date, Map, Set, BigInt, RegExp, URL and bytes each have a form. `undefined` fields do not count, nor does the
+   * order of fields or of a Map's or Set's entries. A Blob, function, stream or cycle throws `invalid-argument`.
+   */
   queryKey(...args: Arguments<Input, Addressed>): QueryKey<Output>;
-  /** For `useQuery`, `fetchQuery` and their kin. Cancelling the query cancels the call. */
+  /** For `useQuery`, `fetchQuery` and their kin. Cancelling the query, or leaving it unobserved, cancels the call. */
   queryOptions(...args: Arguments<Input, QueryCallOptions>): Options<QueryKey<Output>, QueryFunction<Output>>;
   /** With `skipToken` for its input, the query is disabled. */
   queryOptions(
@@ -112,7 +120,10 @@ export interface ProcedureQueries<Input, Output, Errors = unknown>
     input: ((pageParam: PageParam) => Input) | SkipToken,
     options: Paging<Cached<Output>, PageParam> & QueryCallOptions,
   ): InfiniteOptions<Cached<Output>, PageParam, SkipToken>;
-  /** For `useMutation` and its kin. The mutation's variables are the procedure's input, and its retries share a call id. */
+  /**
+   * For `useMutation` and its kin. The mutation's variables are the procedure's input, and its retries share a call id.
+   * TanStack does not cancel mutations; the `signal` option does.
+   */
   mutationOptions(options?: Omit<CallOptions, "id">): TypedError & {
     mutationKey: ProcedureKey;
     // biome-ignore lint/suspicious/noConfusingVoidType: only `void` lets `mutate()` go without an argument

@@ -45,7 +45,18 @@ const brand = /* @__PURE__ */ Symbol.for("isodispatch.error");
 export class DispatchError<Data = unknown> extends Error {
   override readonly name = "DispatchError";
   declare readonly code: ErrorCode;
-  /** A declared error's name, or a built-in reason such as `dest-not-found` or `outcome-unknown`. */
+  /**
+   * A declared error's name, or a built-in reason such as `dest-not-found` or `outcome-unknown`. Stores add their own,
+   * and entities and locks these:
+   * - `conflict` (`aborted`): another writer changed the entity during the call, which was not applied.
+   * - `deadlock` (`aborted`): the wait for a lock could never end.
+   * - `id-expired` (`failed-precondition`): a queued message was first tried longer ago than the entity's `keepIds`.
+   * - `internal-method` (`permission-denied`): only an entity's outbox may call this method.
+   * - `overloaded` (`resource-exhausted`): a Durable Object has too much to do. `retry` does not repeat the call.
+   * - `reply-dropped` (`already-exists`): the call was applied before, and its large reply is no longer kept.
+   *
+   * Only `onError` hears of `id-reused`, `dead-letter`, `abandoned` and `outlives-response`.
+   */
   declare readonly reason: string | undefined;
   declare readonly data: Data;
   declare readonly details: Sink | undefined;

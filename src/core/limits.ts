@@ -2,7 +2,10 @@ import { toUtf8 } from "../bytes/index.ts";
 import { DispatchError } from "./errors.ts";
 import { attachmentBytes, type Sink } from "./sink.ts";
 
-/** Bounds on what a peer can make us hold. Each refuses with `resource-exhausted`. */
+/**
+ * Bounds on what a peer can make us hold. Each refuses with `resource-exhausted`. An inbound starts from its
+ * dispatcher's, and a client from its Dest's.
+ */
 export interface Limits {
   /** One body or stream item with its files. Default 4 MiB. */
   maxMessageBytes: number;

@@ -11,7 +11,11 @@ import { typeName, walk } from "./walk.ts";
 type Type = Registration["type"];
 type Fields = Record<string, unknown>;
 
-/** The value is sound, but this program lacks its type or, if there is a `cause`, reads that type otherwise. */
+/**
+ * The value is sound, but this program lacks its type or, if there is a `cause`, reads that type otherwise. That is
+ * `invalid-argument` for an argument, `internal` for a result or an item, and `failed-precondition` for a stored state.
+ * An error arrives without its `data`. A program that only forwards calls decodes nothing, and needs no types.
+ */
 export class UnreadableType extends DispatchError {}
 
 /** The stand-in of a class holds its fields. That of a custom type is empty. */

@@ -4,7 +4,7 @@ import type { HeaderWriter, HttpRequest, HttpResponse } from "./exchange.ts";
 import { fieldHeaders } from "./wire.ts";
 import { errorAnswer } from "./write-response.ts";
 
-/** Which other origins may call. */
+/** Which other origins may call. A browser may cache a preflight for a day. */
 export interface CorsOptions {
   /** Such as `https://app.example.com`, or `*` for all. */
   origins: readonly string[];

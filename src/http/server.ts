@@ -36,13 +36,13 @@ import { type Asker, baseHeaders, errorAnswer } from "./write-response.ts";
 export interface HttpServerOptions {
   /** Milliseconds for a call in the plain form that gives no deadline. Default 30,000. */
   timeout?: number | undefined;
-  /** Milliseconds between signs of life on a quiet stream. Default 5,000. */
+  /** Milliseconds between signs of life on a quiet stream. Default 5,000. The caller gives up after missing three. */
   heartbeat?: number | undefined;
   /** Give it `acceptBatches()` to answer `batchingFetchOutbound`. */
   batches?: Batches | undefined;
   /** Plain HTTP headers that handlers also see as call headers, such as one that a gateway adds. */
   grabHeaders?: readonly string[] | undefined;
-  /** Those that callers may use. None by default. */
+  /** Those that callers may use. None by default. `maxMessageBytes` applies while a body is unpacked. */
   compressors?: readonly Compressor[] | undefined;
   /** By default, those of the Dest. */
   limits?: Partial<Limits> | undefined;

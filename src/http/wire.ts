@@ -1,3 +1,12 @@
+// The wire is yarpc's. These parts are ours:
+// - `Rpc-Kind` is `unary`, `oneway` or `stream`. In yarpc the procedure decides.
+// - `Rpc-Encoding: superjson` without `Rpc-Kind` is a unary call. Either implies `Rpc-Accepts-Both-Response-Error`.
+// - `Rpc-Call-Id` is the call's `id`, and `Rpc-Last-Event-Id` is where a stream resumes.
+// - `Rpc-Accept-Compression` asks for a compressed reply, and `Rpc-Compression` marks one. A request uses
+//   `Content-Encoding`.
+// - W3C `baggage` travels beside Jaeger's `uberctx-*` headers.
+// Unlike in yarpc-go, a network failure is `unavailable`, a bare 413 or 431 is `resource-exhausted`, a result that
+// cannot be encoded is `internal`, and a call that has already expired does not reach its handler.
 import type { HeaderMap } from "../core/index.ts";
 import { escapeHeader } from "./header-text.ts";
 

@@ -22,11 +22,13 @@ export interface CallOptions {
   signal?: AbortSignal | undefined;
   /** Hands on a deadline, cancellation and baggage. */
   ctx?: Context | undefined;
+  /** For this hop, as `ctx.call.headers`. Names are HTTP tokens, and values are any text. */
   headers?: HeaderInit | undefined;
   /** Entries that follow this call across every hop. */
   baggage?: Readonly<Record<string, string>> | undefined;
   /** yarpc's shard key. */
   address?: string | undefined;
+  /** This and `routingDelegate` are yarpc's routing fields. */
   routingKey?: string | undefined;
   routingDelegate?: string | undefined;
   /** Calls to an entity that share an id apply once. Each gets a random one by default. */

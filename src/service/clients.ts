@@ -11,7 +11,10 @@ export type Clients<Services extends readonly unknown[]> = {
   readonly [S in Services[number] as Exclude<NameOf<S>, "">]: Client<S>;
 };
 
-/** One typed client for a whole application: `clients<typeof services>(dest).account.me()`. */
+/**
+ * One typed client for a whole application: `clients<typeof services>(dest).account.me()`. Write the list `as const`
+ * if it also holds a `mount`, or a protobuf or Thrift service. Those have clients of their own.
+ */
 export function clients<Services extends readonly unknown[]>(dest: Dest, options?: ClientOptions): Clients<Services> {
   checkDest("clients", dest);
   return facade("Clients", (name) => client(name, dest, options)) as Clients<Services>;

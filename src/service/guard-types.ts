@@ -5,7 +5,13 @@ type Nothing = undefined | void;
 type Verdict = object | Nothing;
 
 /**
- * Throws to refuse a call. The members of what it returns join the context.
+ * Throws to refuse a call. The members of what it returns join the context. A call passes each guard once, and a oneway
+ * call does so before its receipt leaves. An entity's guards get `ctx.address` and no state. Calls to one address keep
+ * their order, unless one's guards take over a second.
+ *
+ * It may not return a member that a context has, nor `fail`, `state`, `address`, `deleteState`, `watch`, `collections`
+ * or `outbox`. It may repeat an earlier guard's member to narrow its type, or fill a null one, but not change it.
+ *
  * It is a method's type, so that a guard which asks more of its context still fits, until its order is checked.
  */
 export type Guard<Ctx = Context> = { guard(ctx: Ctx): Verdict | Promise<Verdict> }["guard"];

@@ -5,7 +5,10 @@ import type { Client, ClientOptions, JsonClient } from "./client-types.ts";
 import { createClient } from "./create-client.ts";
 import type { Service } from "./service.ts";
 
-/** Like `client`, in plain JSON: smaller, and able to call yarpc's JSON services. */
+/**
+ * Like `client`, in plain JSON: smaller, and able to call yarpc's JSON services. It knows no registered types, and
+ * sends what `toJSON` gives. It refuses symbol keys, and fields on an array or a Date.
+ */
 export function jsonClient<S>(service: string, dest: Dest, options?: ClientOptions): JsonClient<S> {
   return createClient(service, dest, jsonEncoding, options) as JsonClient<S>;
 }

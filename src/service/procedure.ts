@@ -15,6 +15,7 @@ export interface ProcedureOptions extends Omit<ProcedureTraits, "durable"> {
   readonly input?: Schema | undefined;
   /** Checks the result, or each item of a streamed one. */
   readonly output?: Schema | undefined;
+  /** A schema for the data of each error that `ctx.fail` can throw. */
   readonly errors?: ErrorSchemas | undefined;
   /** Guards, which run after those of the service and before the argument is decoded. */
   readonly use?: readonly Guard[] | undefined;

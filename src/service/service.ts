@@ -23,9 +23,13 @@ export interface Service<P = unknown, Name extends string = string> extends Name
   readonly procedures: P;
 }
 
-/** The guards of a service or an entity. */
+/** The guards of a service or an entity. `rawService`, `protoService` and `thriftService` take them last too. */
 export interface Guarding<Use extends readonly Guard[] = readonly Guard[]> {
-  /** These run in order before each call is decoded. Each throws to refuse, and what it returns joins the context. */
+  /**
+   * These run in order before each call is decoded. Each throws to refuse, and what it returns joins the context.
+   * Write the list in place or `as const`, and type each `ctx`: a guard that needs what none before it gave then fails
+   * to compile.
+   */
   use?: (Use & NoInfer<InOrder<Use, Context>>) | undefined;
 }
 
@@ -100,7 +104,10 @@ export function routesOf(
   );
 }
 
-/** Defines a service. A procedure that returns an async iterable, or takes one, is a stream. */
+/**
+ * Defines a service. A procedure that returns an async iterable, or takes one, is a stream. None can be named `then`
+ * or `toJSON`.
+ */
 export function service<
   P extends Procedures<Context & GivenBy<Use>>,
   const Use extends readonly Guard[] = readonly Guard[],
