@@ -129,7 +129,11 @@ function innerText(place: Place, value: Value, type: Resolved): string {
   throw place.idl.mistake(value, `the value is not of type ${name}`);
 }
 
-/** A constant as TypeScript. Other constants that it names are written out, so that their order does not matter. */
+/**
+ * A constant as TypeScript. Other constants that it names are written out, so that their order does not matter. Unlike
+ * Apache's compiler, it checks every value's type and range, lets a constant name a struct constant, as thriftrw's IDLs
+ * do, and takes a number that its enum does not list.
+ */
 export function constantText(idl: Idl, value: Value, type: Resolved): string {
   return innerText({ idl, seen: [], depth: -1 }, value, type);
 }

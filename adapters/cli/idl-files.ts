@@ -40,7 +40,10 @@ function sourceOf(path: string, bytes: Uint8Array): string {
   }
 }
 
-/** Parses the files, and all that they include. */
+/**
+ * Parses the files, and all that they include. They may be UTF-8 or UTF-16, with any line endings. Unlike in Apache's
+ * compiler, a missing include is an error, since its names would be blamed in its place.
+ */
 export function loadIdl(paths: readonly string[], options: LoadOptions): Idl[] {
   const { includeFolders = [], onWarning, read = readFromDisk } = options;
   const run: Run = { onWarning, stepsLeft: 1_000_000 };

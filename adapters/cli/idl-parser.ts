@@ -29,7 +29,11 @@ function describe(token: Token): string {
   return `${keywords.has(token.text) ? "the keyword " : ""}${quote(token.text)}`;
 }
 
-/** Recursive descent over Apache Thrift's grammar. */
+/**
+ * Recursive descent over Apache Thrift's grammar. It also takes forms that have one meaning, though Apache's compiler
+ * refuses them: a use before its definition, a late `include`, a string of several lines, `-` or `.` in a name, a spare
+ * `,` or `;`, an annotation on a constant or a named type, and several defaults in a union.
+ */
 class Parser {
   readonly #reporter: Reporter;
   readonly #read: () => Token;
@@ -165,7 +169,10 @@ class Parser {
     return { id, name, type, isRequired, fallback };
   }
 
-  /** Ids are those of `thrift --allow-neg-keys`: one that is left out counts down from the last below 1. */
+  /**
+   * Ids are those of `thrift --allow-neg-keys`: one that is left out counts down from the last below 1. Renumbering
+   * them, as Apache does without that flag, would change the wire of programs that are already built.
+   */
   #fields(open: string, close: string, isZeroTaken = false): Field[] {
     const taken = new Set<string | number>();
     let implied = -1;

@@ -7,6 +7,7 @@ export type Token = Name | Text | Integer | Double | (Located & { kind: "symbol"
 const patterns = {
   // `&` asks C++ for a pointer.
   ignored: /[ \t\n&]+|(?:#|\/\/).*?(?=\n|$)|\/\*.*?\*\//sy,
+  // So `[A-1]` holds one name, where Apache's compiler reads `[A, -1]`.
   name: /[A-Za-z_][\w.-]*/y,
   symbol: /[:;,{}()=<>[\]*]/y,
   string: /"[^"\\]*(?:\\.[^"\\]*)*"|'[^'\\]*(?:\\.[^'\\]*)*'/sy,

@@ -21,7 +21,7 @@ export class Idl extends Reporter {
   readonly includePaths: readonly Text[];
   /** By prefix. Files of one name in several folders share theirs, and the last included comes first. */
   readonly #includes = new Map<string, Idl[]>();
-  /** Services are among the types. A constant may share its name with one. */
+  /** Services are among the types. A constant, or an included file's type, may share its name with one. */
   readonly #types = new Map<string, Definition>();
   readonly #constants = new Map<string, Definition>();
   readonly #run: Run;

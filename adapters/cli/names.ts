@@ -34,7 +34,10 @@ function namesOf({ definitions }: Idl): Map<Definition, string> {
   return new Map([...owners].map(([name, definition]) => [definition, name]));
 }
 
-/** The name under which a file's TypeScript exports one of its definitions. */
+/**
+ * The name under which a file's TypeScript exports one of its definitions. A name that TypeScript reserves gets a `_`
+ * at its end, and so does a constant that is named like a type.
+ */
 export function exportedName(idl: Idl, definition: Definition): string {
   const names = known.get(idl) ?? namesOf(idl);
   known.set(idl, names);

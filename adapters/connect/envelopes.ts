@@ -50,7 +50,10 @@ async function* chunksOf(source: Request | Response): AsyncGenerator<Uint8Array>
   }
 }
 
-/** The envelopes of a body, decompressed. One that declares a size over the limit is refused unread. */
+/**
+ * The envelopes of a body, decompressed. One that declares a size over the limit is refused unread. The limit is for
+ * each message, and applies while it is decompressed too.
+ */
 export async function* readEnvelopes(
   source: Request | Response,
   compressor: Compressor | undefined,

@@ -7,6 +7,7 @@ import { readMetadata } from "./metadata.ts";
 
 const reasonHeader = "rpc-error-name";
 
+/** The wire needs binary, so details that reached a proxy as JSON alone are left out. */
 function detailsOf(error: DispatchError): ConnectError["details"] {
   const status = binaryDetails(error);
   try {

@@ -1,4 +1,4 @@
-// A call's headers are Connect's metadata, under their own names.
+// A call's headers are Connect's metadata, under their own names. Values of `-bin` headers stay base64.
 import { HeaderMap } from "../../src/core/index.ts";
 import { escapeHeader, headerPrefix, unescapeHeader } from "../../src/http/index.ts";
 

@@ -79,7 +79,14 @@ function requestHeaders(ctx: Context, message: Message, expected: Expected, comm
     : grpcWeb.requestHeader(isBinary, timeout, headers, false);
 }
 
-/** Calls a Connect or gRPC-Web server with `fetch`. It carries unary calls and server streams of protobuf methods. */
+/**
+ * Calls a Connect or gRPC-Web server with `fetch`. It carries unary calls and server streams of protobuf methods. It
+ * always uses POST, and a cancellation aborts the request.
+ *
+ * An answer from a proxy is a `foreign-reply`, with the code that Connect gives its HTTP status. A reply that does not
+ * decode is `internal`. Trailers arrive as response headers named `trailer-...`, and in `error.headers` under their
+ * plain names. A deadline over 27 hours away is not sent.
+ */
 export function connectOutbound(options: ConnectOutboundOptions): Outbound {
   const { protocol = "connect", descriptors = [], credentials, compressor, fetch: custom } = options;
   if (!options.url) throw new DispatchError("invalid-argument", "connectOutbound needs a url");

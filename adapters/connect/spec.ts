@@ -1,7 +1,10 @@
 import { field, section, type TransportSpec, urlForPeer } from "../../src/config/index.ts";
 import { type ConnectOutboundOptions, connectOutbound } from "./outbound.ts";
 
-/** The `connect` transport of a Configurator, with outbounds only. `options` go to each of them. */
+/**
+ * The `connect` transport of a Configurator, with outbounds only. `options` go to each of them. Its keys are `url`,
+ * `protocol`, `credentials`, `compressor` and peers.
+ */
 export function connectSpec(
   options: Pick<ConnectOutboundOptions, "fetch" | "headers" | "descriptors"> = {},
 ): TransportSpec {

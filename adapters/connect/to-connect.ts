@@ -50,8 +50,13 @@ function callOf({ headers }: Request, { protocol, isBinary }: Dialect, { service
 }
 
 /**
- * Serves a dispatcher's protobuf services over Connect and gRPC-Web, as `/<package.Service>/<Method>`.
- * Other paths pass through, so it can share a prefix with `toHono` if it is mounted first.
+ * Serves a dispatcher's protobuf services over Connect and gRPC-Web, as `/<package.Service>/<Method>`. Other paths pass
+ * through, so it can share a prefix with `toHono` if it is mounted first.
+ *
+ * `ctx.call.transport` is `connect` or `grpc-web`. `honoContext`, which gives the cookies, and `ctx.waitUntil` work,
+ * and middleware runs before a message is decoded. Connect's GET reaches methods marked `NO_SIDE_EFFECTS`. Of two
+ * services with one descriptor, the first answers unless the `rpc-service` header names the other. With `compressors`,
+ * messages of 1 KiB or more are compressed for a caller that accepts it, except in Connect's unary replies.
  */
 export function toConnect(dispatcher: Dispatcher, options: ToConnectOptions = {}): Hono {
   const { timeout = defaultTimeout, compressors = [] } = options;

@@ -18,7 +18,7 @@ export interface EtpInboundOptions {
   router?: EtpRouter | undefined;
   /** Gets what a route throws, other than a DispatchError. By default, `console.error`. */
   onError?: ErrorHook | undefined;
-  /** Milliseconds for a request that gives no deadline. Default 30,000. */
+  /** Milliseconds for a request that gives no deadline in `Context-TTL-MS`. Default 30,000. */
   timeout?: number | undefined;
   /** By default, those of the Dest. */
   limits?: Partial<Limits> | undefined;
@@ -31,7 +31,15 @@ export interface EtpInbound extends Inbound {
   stop(ctx?: Context): Promise<void>;
 }
 
-/** Answers the ETP requests on a channel from a router's routes, and from the services of the Dest it starts with. */
+/**
+ * Answers the ETP requests on a channel from a router's routes, and from the services of the Dest it starts with. Each
+ * inbound or outbound needs its own channel.
+ *
+ * `POST /<service>/<procedure>` calls a service in HTTP's plain form, as JSON if it has no content type, and an error's
+ * message is also in the field `error`. Any other request gets 405 if a route has its path, else 404. Without a router,
+ * an unknown service is 501. Requests from a peer that is not ours run one at a time, and more than `maxCallsInFlight`
+ * of them close the channel.
+ */
 export function etpInbound(channel: Channel, options: EtpInboundOptions = {}): EtpInbound {
   const { router, timeout = defaultTimeout } = options;
   if (!(timeout > 0))

@@ -19,6 +19,10 @@ export function toBytes(data: string | Uint8Array): Uint8Array {
 
 /** Headers and a body. */
 export class EtpMessage {
+  /**
+   * Go's `Header` and `ExtHeader`. Repeats are joined by `, `, and cookies by `; `. A value with a control character is
+   * sent as `UTF-8''...`. Calls decode that form, but it stays encoded here.
+   */
   readonly headers: HeaderMap;
   readonly body: Uint8Array;
   readonly #limits: Limits;
@@ -33,6 +37,7 @@ export class EtpMessage {
     return new Sink(this.body).text();
   }
 
+  /** Go's `BodyLoads` and `BodyQuery`. */
   json(): unknown {
     return jsonEncoding.decode(new Sink(this.body), { procedure: "", part: "output", limits: this.#limits });
   }

@@ -52,7 +52,16 @@ function underContext(ctx: Context, { method, target, headers, body }: EtpReques
   return request;
 }
 
-/** Calls the services and routes at the other end of a channel. It carries unary and oneway calls. */
+/**
+ * Calls the services and routes at the other end of a channel. It carries unary and oneway calls. A malformed or
+ * oversized message fails only its own call.
+ *
+ * To call a route, use `jsonClient` or `rawClient` with a procedure named like `GET /zen`. A status other than 2xx
+ * becomes the matching code, and an empty body is JSON's `null`.
+ *
+ * With a peer that is not ours, `send` resolves with the response, and a cancellation is not sent: the call fails at
+ * once, but counts against `maxCallsInFlight` until its response comes.
+ */
 export function etpOutbound(channel: Channel, options: EtpOutboundOptions = {}): EtpOutbound {
   const limits = resolveLimits(options.limits);
   const exchanges = new Exchanges(channel, limits);

@@ -14,7 +14,10 @@ function parseTarget(given: string): [target: string, path: string] {
   throw malformed("request", `the target ${quote(local)} does not start with "/"`);
 }
 
-/** An ETP/1.0 request. */
+/**
+ * An ETP/1.0 request. There is no other version, so it has none of Go's `Proto` fields. `path`, `target` and
+ * `searchParams` are Go's `URL`, `RequestURI` and `QueryArgs`.
+ */
 export class EtpRequest extends EtpMessage {
   readonly method: string;
   /** The path and query as they are sent. Spaces, line breaks and other text are percent-encoded. */
@@ -66,7 +69,10 @@ export function parseRequest(bytes: Uint8Array, limits: Limits): EtpRequest {
   return new EtpRequest(method, target, { headers, body, limits });
 }
 
-/** Parses one whole message, or throws `invalid-argument` or `resource-exhausted`. */
+/**
+ * Parses one whole message, or throws `invalid-argument` or `resource-exhausted`. Unlike Go's `ReadRequest`, it refuses
+ * a negative or excessive `Content-Length`, at which Go crashes, and a head or decoded path that is not UTF-8.
+ */
 export function readEtpRequest(bytes: Uint8Array, limits?: Partial<Limits>): EtpRequest {
   const resolved = resolveLimits(limits);
   const request = parseRequest(bytes, resolved);

@@ -12,7 +12,7 @@ export function statusLine(status: number): string {
   return `ETP/1.0 ${status} ${etpStatusText(status)}`;
 }
 
-/** An ETP/1.0 response. */
+/** An ETP/1.0 response. `status` is Go's `StatusCode`, a plain number, and `etpStatusText` gives its text. */
 export class EtpResponse extends EtpMessage {
   readonly status: number;
 
@@ -36,6 +36,7 @@ export class EtpResponse extends EtpMessage {
     }
   }
 
+  /** As in Go, a response with no body has no blank line. */
   bytes(): Uint8Array {
     const body = this.body.length ? this.body : undefined;
     return writeFrame({ line: statusLine(this.status), headers: this.headers, body });
@@ -53,7 +54,10 @@ export function parseResponse(bytes: Uint8Array, limits: Limits): EtpResponse {
   return new EtpResponse(Number(status), { headers, body, limits });
 }
 
-/** Parses one whole message, or throws `invalid-argument` or `resource-exhausted`. */
+/**
+ * Parses one whole message, or throws `invalid-argument` or `resource-exhausted`. Unlike Go's `ReadResponse`, it keeps
+ * the headers of a response with no blank line.
+ */
 export function readEtpResponse(bytes: Uint8Array, limits?: Partial<Limits>): EtpResponse {
   const resolved = resolveLimits(limits);
   const response = parseResponse(bytes, resolved);

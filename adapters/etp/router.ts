@@ -3,10 +3,16 @@ import { isToken } from "./frame.ts";
 import type { EtpRequest } from "./request.ts";
 import type { EtpResponseWriter } from "./writer.ts";
 
-/** Answers a request. The response is sent when it returns, or when its promise settles. */
+/**
+ * Answers a request. The response is sent when it returns, or when its promise settles. A thrown DispatchError is sent
+ * with its status, and anything else is a 500. It is Go's `HandlerFunc` or `ServeETP`.
+ */
 export type EtpHandler = (writer: EtpResponseWriter, request: EtpRequest, ctx: Context) => unknown;
 
-/** The pattern must match the whole decoded path. Its capture groups become `request.pathArgs`. */
+/**
+ * The pattern must match the whole decoded path. Its capture groups become `request.pathArgs`. A string may use Go's
+ * `(?P<name>...)` and a leading `(?i)`.
+ */
 export type EtpRoute = readonly [method: string, pattern: string | RegExp, handler: EtpHandler];
 
 interface Entry {
@@ -43,6 +49,7 @@ export class EtpRouter {
     for (const route of routes) this.add(...route);
   }
 
+  /** Go's `AddRoute`, as the constructor is `AddRoutes`. An invalid pattern throws, where Go drops it. */
   add(method: string, pattern: string | RegExp, handler: EtpHandler): this {
     if (!isToken(method) || typeof handler !== "function")
       throw new DispatchError(
@@ -64,7 +71,10 @@ export class EtpRouter {
     return this.#entries.some(({ pattern }) => pattern.test(request.path)) ? 405 : 404;
   }
 
-  /** Runs the route that fits. With none, it sets the status 404 or 405 and resolves with `false`. */
+  /**
+   * Runs the route that fits. With none, it sets the status 404 or 405 and resolves with `false`. Those are Go's
+   * `ErrNoHandler` and `ErrNoMethod`, but Go may give 405 at the first path that matches, though a later route fits.
+   */
   async dispatch(writer: EtpResponseWriter, request: EtpRequest, parent?: Context): Promise<boolean> {
     const handler = this.match(request);
     if (typeof handler === "number") {

@@ -4,7 +4,10 @@ import type { Inbound } from "../../src/core/index.ts";
 import { type EtpInboundOptions, etpInbound } from "./inbound.ts";
 import { etpOutbound } from "./outbound.ts";
 
-/** The `etp` transport of a Configurator. A file names one of `channels`, which is opened when it is first needed. */
+/**
+ * The `etp` transport of a Configurator. A file names one of `channels`, which is opened when it is first needed. An
+ * inbound takes `channel` and `timeout`, and an outbound `channel`.
+ */
 export function etpSpec(
   channels: Readonly<Record<string, () => Channel>>,
   options: Pick<EtpInboundOptions, "router" | "onError"> = {},

@@ -11,7 +11,7 @@ import {
 import { toBytes } from "./message.ts";
 import { checkStatus, EtpResponse } from "./response.ts";
 
-/** Gathers a route's response. */
+/** Gathers a route's response. `write` is also Go's `WriteString`, and `json` its `WriteJSON`. */
 export class EtpResponseWriter {
   readonly headers: HeaderMap = new HeaderMap();
   readonly #limits: Limits;
@@ -54,7 +54,7 @@ export class EtpResponseWriter {
     this.#writeLine(status, "application/json", Sink.json(value).text());
   }
 
-  /** Writes the message and a newline as plain text. */
+  /** Writes the message and a newline as plain text. Unlike in Go, the status comes first. */
   error(status: number, message: string): void {
     this.#writeLine(status, "text/plain; charset=utf-8", message);
   }

@@ -106,6 +106,7 @@ export class Answer {
       : { ...details, body: await ctx.race(this.#argument(details.procedure)) };
     const reply = await ctx.race(invoke(dest, kind, ctx, message));
     if (reply.items) return this.#sendItems(reply, reply.items);
+    // A unary reply has its headers in the trailers, and a stream has them before its first item.
     const trailers = this.#withHeaders(this.#trailers(), reply);
     const exception = reply.headers?.get(applicationErrorHeader);
     setText(trailers, "rpc-application-error", exception && "error");

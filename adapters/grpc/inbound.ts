@@ -21,13 +21,15 @@ export interface GrpcInboundOptions {
   hostname?: string | undefined;
   /** With `ca`, every client must show a certificate that it signed. */
   tls?: { key: Pem; cert: Pem; ca?: Pem | undefined } | undefined;
-  /** Describes the protobuf services to anyone who can connect. It needs `@bufbuild/protobuf`. */
+  /** Describes the protobuf services to anyone who can connect, in v1 and v1alpha. It needs `@bufbuild/protobuf`. */
   reflection?: boolean | undefined;
   /** Milliseconds for a unary call that gives no deadline. Default 30,000. */
   timeout?: number | undefined;
-  /** Milliseconds between the pings that find a dead connection. Default 30,000. */
+  /** Milliseconds between the pings that find a dead connection. Default 30,000. Each has 20 s to be answered. */
   heartbeat?: number | undefined;
-  /** By default, those of the Dest. */
+  /**
+   * By default, those of the Dest. `maxCallsInFlight` counts for each connection, and calls over it wait at the caller.
+   */
   limits?: Partial<Limits> | undefined;
   /** For replies. By default, `limits`. */
   sendLimits?: SendLimits | undefined;
@@ -58,7 +60,11 @@ function serveEveryMethod(server: Server, func: (call: ServerCall) => void): voi
   });
 }
 
-/** Listens for gRPC calls from yarpc, stock clients and {@link grpcOutbound}. It needs `@grpc/grpc-js`. */
+/**
+ * Listens for gRPC calls from yarpc, stock clients and {@link grpcOutbound}. It needs `@grpc/grpc-js`. It reads gzip
+ * and deflate. On `stop` it sends new calls elsewhere, ends the streams that can resume as `unavailable`, and lets
+ * other calls finish until the dispatcher's `drainTimeout`.
+ */
 export function grpcInbound(options: GrpcInboundOptions): GrpcInbound {
   const { port, hostname = "127.0.0.1", tls, timeout = defaultTimeout, heartbeat = 30_000 } = options;
   if (!Number.isInteger(port) || port < 0 || port > 65535)

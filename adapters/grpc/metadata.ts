@@ -33,7 +33,10 @@ export function setText(metadata: Metadata, name: string, value: string | undefi
   if (value) metadata.set(name, escapeHeader(value));
 }
 
-/** Adds a call's headers under their own names. A `-bin` header holds base64. */
+/**
+ * Adds a call's headers under their own names. A `-bin` header holds base64. A value that is not printable ASCII
+ * travels as `UTF-8''caf%C3%A9`, since grpc-js drops one that arrives unescaped.
+ */
 export function writeHeaders(metadata: Metadata, headers: HeaderMap | undefined): Metadata {
   for (const [name, value] of headers ?? []) {
     const refuse = (why: string) => new DispatchError("invalid-argument", `header ${quote(name)} ${why}`);

@@ -28,18 +28,24 @@ import { writeRequest } from "./request.ts";
 
 /** How {@link grpcOutbound} reaches its server. */
 export interface GrpcOutboundOptions {
-  /** `host:port`. */
+  /** `host:port`. It connects on first use, and ignores proxy variables. */
   address: string;
   /** `true` trusts the usual authorities and `ca` replaces them. `key` and `cert` identify this client. */
   tls?:
     | boolean
     | { ca?: Pem | undefined; key?: Pem | undefined; cert?: Pem | undefined; serverName?: string | undefined }
     | undefined;
-  /** Sent with every call. A call's own headers win. */
+  /**
+   * Sent with every call. A call's own headers win. A function runs for each call; if it throws, the call is
+   * `not-delivered`.
+   */
   headers?: HeaderSource | undefined;
   /** Compresses requests. Only gzip is possible. */
   compressor?: Compressor | undefined;
-  /** Milliseconds between the pings that find a dead connection. Default 300,000: Go servers refuse faster ones. */
+  /**
+   * Milliseconds between the pings that find a dead connection, during calls. Default 300,000: Go servers refuse faster
+   * ones.
+   */
   heartbeat?: number | undefined;
   limits?: Partial<Limits> | undefined;
   /** For requests. By default, `limits`. */
@@ -96,7 +102,10 @@ function streamReply(ctx: Context, exchange: Exchange): Reply {
   return { body: new Sink(), headers: exchange.headers, items };
 }
 
-/** Calls a yarpc, stock or isodispatch gRPC server, with every kind of call. It needs `@grpc/grpc-js`. */
+/**
+ * Calls a yarpc, stock or isodispatch gRPC server, with every kind of call. It needs `@grpc/grpc-js`. On `stop`, its
+ * calls may finish until the dispatcher's `drainTimeout`.
+ */
 export function grpcOutbound(options: GrpcOutboundOptions): Outbound & { stop(ctx?: Context): Promise<void> } {
   const { address, compressor } = options;
   if (!/^([\w.-]+|\[[\da-f:.]+\]):\d{1,5}$/i.test(address))

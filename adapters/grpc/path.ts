@@ -14,7 +14,7 @@ function unescapeName(name: string): string {
   return decodeLoosely(name.replaceAll("+", " "));
 }
 
-/** `A::B` is the method `/A/B`. */
+/** `A::B` is the method `/A/B`, and any other name is `/__default__/name`. Both are query-escaped. */
 export function pathOf(procedure: string): string {
   const split = procedure.indexOf("::");
   if (split < 0) return `/${defaultService}/${escapeName(procedure)}`;

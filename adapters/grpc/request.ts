@@ -27,6 +27,9 @@ export function listedRoutes(dest: Dest & { routes?(): readonly Route[] }): read
   return dest.routes?.() ?? [];
 }
 
+/**
+ * yarpc's mapping. Address, routing keys and call id have the HTTP wire's names, and the library adds `grpc-timeout`.
+ */
 export function writeRequest(metadata: Metadata, ctx: Context, message: Message, kind: CallKind): Metadata {
   writeHeaders(metadata, message.headers);
   setText(metadata, "rpc-caller", message.caller);
@@ -56,6 +59,7 @@ function serviceWith(procedure: string, dest: Dest): string {
   );
 }
 
+/** Fills in what yarpc would refuse a call for lacking. The content subtype is not read: `rpc-encoding` decides. */
 export function readCall(path: string, metadata: Metadata, dest: Dest): CallDetails {
   const procedure = procedureOf(path);
   return {
@@ -90,6 +94,10 @@ function traitsOf(dest: Dest, call: CallDetails): ProcedureTraits | undefined {
   }
 }
 
+/**
+ * Our own callers name the kind. For others the route decides, and a procedure's argument is a stream only if it
+ * declares `streamInput`.
+ */
 export function readShape(metadata: Metadata, call: CallDetails, dest: Dest, hasDeadline: boolean): Shape {
   const kind = getText(metadata, ownKeys.kind);
   if (kind === "unary" || kind === "oneway") return { kind, streamsInput: false };

@@ -60,7 +60,16 @@ function targetAddress(target: string): string {
   return dialAddress(scheme === "dns" && !/:\d+$/.test(address) ? `${address}:443` : address);
 }
 
-/** The `grpc` transport of a Configurator. */
+/**
+ * The `grpc` transport of a Configurator. Both ends take `address` and `tls`. An inbound also takes `reflection`, and
+ * an outbound `compressor`, `grpc-keepalive`, and peers, which win over `address`. An outbound's address may start with
+ * `dns:///` or `passthrough:///`.
+ *
+ * Sizes in bytes go under `transports.grpc`, and may be above or below the file's `limits`, which are their defaults:
+ * `serverMaxRecvMsgSize`, `serverMaxSendMsgSize`, `serverMaxHeaderListSize`, and the same with `client`. By default an
+ * end can also send as much as it may receive. An inbound's sizes raise the dispatcher's limits, unless code sets
+ * those, while the file's other inbounds keep to the file's.
+ */
 export function grpcSpec(): TransportSpec<Shared> {
   const pem = (path: string | undefined) => (path ? readFileSync(path, "utf8") : undefined);
   const tlsFields = {

@@ -62,7 +62,12 @@ function definitionOf(method: DescMethod, handlers: object): Definition {
   };
 }
 
-/** Serves a descriptor from protoc-gen-es, in binary and in JSON. `name` is the service that yarpc callers ask for. */
+/**
+ * Serves a descriptor from protoc-gen-es, in binary and in JSON. `name` is the service that yarpc callers ask for.
+ *
+ * Procedures are named `package.Service::Method`. A method that returns `uber.yarpc.Oneway` is oneway, and one with an
+ * `idempotency_level` may be retried. A request that does not decode is `invalid-argument`, and names its type.
+ */
 export function protoService<Desc extends DescService, const Use extends readonly Guard[] = readonly Guard[]>(
   name: string,
   descriptor: Desc,

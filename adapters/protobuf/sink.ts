@@ -58,12 +58,15 @@ export function readMessage<Desc extends DescMessage>(
   }
 }
 
-/** A protobuf message as a body. */
+/** A protobuf message as a body. It is for handlers below the typed services, as dispatch's `ProtoSink` is. */
 export function protoSink<Desc extends DescMessage>(schema: Desc, message: MessageInitShape<Desc>): Sink {
   return writeMessage(schema, message, { json: false });
 }
 
-/** The protobuf message in a body. It is read as JSON if the content type says so. */
+/**
+ * The protobuf message in a body. It is read as JSON if the content type says so. It is dispatch's
+ * `UnmarshalProtoMessage`.
+ */
 export function readProto<Desc extends DescMessage>(schema: Desc, body: Sink): MessageShape<Desc> {
   return readMessage(schema, body, { json: body.contentType.startsWith("application/json") }, resolveLimits());
 }

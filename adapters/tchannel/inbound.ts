@@ -25,7 +25,15 @@ export interface TChannelInbound extends Inbound {
   readonly address: string;
 }
 
-/** Listens for TChannel calls on Node, Deno or Bun. */
+/**
+ * Listens for TChannel calls on Node, Deno or Bun. A body over the limit fails only its own call.
+ *
+ * A caller that is not ours, known by its handshake, gets yarpc-go's forms of failure. An unknown procedure, a bad
+ * body, a result that cannot be encoded and a bare `invalid-argument` are error frames with code 6. A declared Thrift
+ * exception is an application error, and any other failure in Thrift an error frame. In other encodings a handler's
+ * failure is an application error with the code in yarpc's headers, and in JSON with no data, the body
+ * `{ type, message }`.
+ */
 export function tchannelInbound({ port, hostname = "127.0.0.1", limits }: TChannelInboundOptions): TChannelInbound {
   const host = hostname.includes(":") ? `[${hostname}]` : hostname;
   const connections = new Set<Answering>();

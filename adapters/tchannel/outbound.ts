@@ -25,7 +25,7 @@ export interface TChannelOutboundOptions {
   address: string;
   /** Sent with every call. A call's own headers win. */
   headers?: HeaderSource | undefined;
-  /** Default `crc32`. */
+  /** Default `crc32`. Our inbound answers in kind. A bad frame or checksum closes that connection alone. */
   checksum?: "none" | "crc32" | "crc32c" | undefined;
   limits?: Partial<Limits> | undefined;
 }
@@ -38,7 +38,14 @@ export interface TChannelOutbound extends Outbound {
   stop(): void;
 }
 
-/** Calls a TChannel server on Node, Deno or Bun. It connects on first use, and again after a loss. */
+/**
+ * Calls a TChannel server on Node, Deno or Bun. It connects on first use, and again after a loss. Its calls share one
+ * connection, on which it serves none.
+ *
+ * After a timeout or a cancellation it pings, and replaces a connection that brings nothing within 5 seconds. If a long
+ * upload may be holding up the ping, the calls in flight go on. A call that a stopping server declines is
+ * `not-delivered`, and the next takes a new connection.
+ */
 export function tchannelOutbound(options: TChannelOutboundOptions): TChannelOutbound {
   const { address, headers, checksum = "crc32" } = options;
   const [, bracketed, bare, port] = /^(?:\[([^\]]+)\]|([^:\s/]+)):(\d{1,5})$/.exec(address) ?? [];

@@ -11,7 +11,10 @@ import {
 import { tchannelInbound } from "./inbound.ts";
 import { tchannelOutbound } from "./outbound.ts";
 
-/** The `tchannel` transport of a Configurator. */
+/**
+ * The `tchannel` transport of a Configurator. An inbound takes `address`, and an outbound `checksum` and peers. Unlike
+ * in Go, a file may have several inbounds.
+ */
 export function tchannelSpec(): TransportSpec {
   const tls = field.object(yarpcTlsFields("use gRPC with TLS, or a proxy that adds it"));
   const always = field.ignored("is always on here");

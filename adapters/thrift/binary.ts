@@ -43,7 +43,10 @@ function invalid(message: string): DispatchError {
   return new DispatchError("invalid-argument", `bad Thrift data: ${message}`);
 }
 
-/** Reads values in order. Bad bytes throw `invalid-argument`, and nesting past `maxDepth` `resource-exhausted`. */
+/**
+ * Reads values in order. Bad bytes throw `invalid-argument`, and nesting past `maxDepth` `resource-exhausted`. A length
+ * or count that exceeds the message is refused before anything is allocated for it.
+ */
 export class BinaryReader {
   readonly #bytes: Uint8Array;
   readonly #view: DataView;

@@ -88,7 +88,11 @@ function unwrap(outcome: unknown): unknown {
   return outcome;
 }
 
-/** A client for a descriptor from `isodispatch thrift`, over any Dest. `name` is the yarpc service to ask for. */
+/**
+ * A client for a descriptor from `isodispatch thrift`, over any Dest. `name` is the yarpc service to ask for.
+ * Procedures are named `Service::method`. A declared exception is a `DispatchError` whose `reason` is its name and
+ * whose `data` is its fields.
+ */
 export function thriftClient<Methods>(
   name: string,
   descriptor: ThriftService<Methods>,

@@ -1,7 +1,13 @@
 // What `isodispatch thrift` generates. It is plain data, with functions where a definition may come later or recur.
 import type { ErrorCode } from "../../src/core/index.ts";
 
-/** A Thrift type. An enum is an `i32`, and a typedef is what it names. */
+/**
+ * A Thrift type. An enum is an `i32`, and a typedef is what it names.
+ *
+ * An `i64` is a bigint, the other numbers are numbers, a `uuid` is a string, and a `list` is an array. An enum's
+ * unlisted values pass through. A struct's defaults are filled in both ways and its unknown fields are skipped. A union
+ * is an object with exactly one field, and its defaults are never filled in.
+ */
 export type ThriftShape =
   | "bool"
   | "i8"

@@ -17,7 +17,10 @@ import { buildSection, findSpec, namesOf, type Registry, readSection } from "./r
 import { type ConfigSource, parseSource } from "./source.ts";
 import { type Kit, type Spec, section, type TransportSpec } from "./specs.ts";
 
-/** What a {@link Configurator} knows. A spec replaces a built-in or earlier one of the same name. */
+/**
+ * What a {@link Configurator} knows. A spec replaces a built-in or earlier one of the same name. The lists of specs
+ * replace yarpc's `Register...` methods, and yarpc's own peer lists are built in.
+ */
 export interface ConfiguratorOptions {
   /** Each adapter exports a spec. `local`, for a dispatcher's own service, is built in. */
   transports?: readonly TransportSpec[] | undefined;
@@ -29,7 +32,10 @@ export interface ConfiguratorOptions {
   stores?: readonly Spec<EntityStore>[] | undefined;
   /** gzip is built in. */
   compressors?: readonly Compressor[] | undefined;
-  /** Where `${NAME}` comes from: an object such as a Worker's `env`, or a function. By default, the process's variables. */
+  /**
+   * Where `${NAME}` comes from: an object such as a Worker's `env`, or a function. By default, the process's variables.
+   * It is yarpc's `InterpolationResolver`.
+   */
   env?: object | ((name: string) => string | undefined) | undefined;
   /** Calls are logged to this, at the file's `logging` levels. */
   logger?: Logger | undefined;
@@ -37,7 +43,10 @@ export interface ConfiguratorOptions {
   metrics?: ((settings: { dispatcher: string; tagsBlocklist: string[] | undefined }) => Middleware) | undefined;
   /** By default, `console.warn`. */
   onWarning?: ((issue: ConfigIssue) => void) | undefined;
-  /** The size of a file. Default 1 MiB. The limits on how many values it holds grow with it. */
+  /**
+   * The size of a file. Default 1 MiB. For each MiB, it may hold 150,000 keys and values, and in YAML 50,000 sections
+   * and lists and 450,000 tokens. With aliases written out, its text may be 16 times this. It may nest 100 levels.
+   */
   maxBytes?: number | undefined;
 }
 
@@ -69,7 +78,13 @@ function byName<S extends { name: string }>(builtIn: readonly S[], given: readon
   return [...new Map([...builtIn, ...given].map((spec) => [spec.name.toLowerCase(), spec])).values()];
 }
 
-/** Builds dispatchers from YAML, JSON or an object, in yarpc's format. */
+/**
+ * Builds dispatchers from YAML, JSON or an object, in yarpc's format.
+ *
+ * Keys match in any case, numbers and booleans may be quoted, and sections may be empty. As in Go, an empty `peer`,
+ * `with`, `service` or `type` counts as left out, and so does a zero backoff, gRPC size or `numReplicas`. Top-level
+ * `x-...` keys are a place for YAML anchors. In JSON, a comment is an error and a trailing comma gives a warning.
+ */
 export class Configurator {
   readonly #options: ConfiguratorOptions;
   readonly #registry: Registry;
@@ -89,12 +104,15 @@ export class Configurator {
     };
   }
 
-  /** A dispatcher that has not started. It rejects with a `ConfigError` that lists every mistake. */
+  /**
+   * A dispatcher that has not started. It rejects with a `ConfigError` that lists every mistake. It is yarpc's
+   * `NewDispatcher` or `NewDispatcherFromYAML`.
+   */
   async dispatcher(source: ConfigSource, code?: LoadOptions): Promise<Dispatcher> {
     return new Dispatcher(await this.load(source, code));
   }
 
-  /** The options for a dispatcher, to look at or change first. */
+  /** The options for a dispatcher, to look at or change first. It is yarpc's `LoadConfig` or `LoadConfigFromYAML`. */
   async load(source: ConfigSource, code: LoadOptions = {}): Promise<DispatcherOptions> {
     const {
       env = processEnv,

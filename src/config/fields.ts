@@ -162,7 +162,10 @@ function ignored(why = "has no meaning on this runtime"): Field<undefined> {
   };
 }
 
-/** The kinds of key that a spec can have. Each reads as `undefined` if left out, unless it is `required`. */
+/**
+ * The kinds of key that a spec can have. Each reads as `undefined` if left out, unless it is `required`. They take the
+ * place of Go's struct tags.
+ */
 export const field: {
   string: typeof string;
   number: typeof number;

@@ -3,7 +3,7 @@ import type { Backoff, CallKind, Inbound, Limits, Outbound, Transport } from "..
 import type { PeerChooser, PeerList, PeerUpdater } from "../peers/index.ts";
 import type { Fields, FieldValues } from "./fields.ts";
 
-/** What a spec is given beside its own keys. */
+/** What a spec is given beside its own keys. There is no `Configurator.Kit` as in yarpc. */
 export interface Kit {
   /** The name of the dispatcher being built. */
   readonly serviceName: string;
@@ -39,7 +39,10 @@ export function section<F extends Fields, Result, K = Kit>(
   return { fields, build };
 }
 
-/** A named section: a peer list, an updater, a chooser, a middleware or a store. */
+/**
+ * A named section: a peer list, an updater, a chooser, a middleware or a store. Write it as
+ * `{ name, ...section(fields, build) }`. It is yarpc's `PeerListSpec`, `PeerListUpdaterSpec` or `PeerChooserSpec`.
+ */
 export interface Spec<Result> extends Section<Result> {
   readonly name: string;
 }
@@ -62,7 +65,7 @@ export interface SharedSettings {
   inboundLimits?: Partial<Limits> | undefined;
 }
 
-/** Teaches a Configurator one transport. */
+/** Teaches a Configurator one transport. Its sections and `kinds` replace yarpc's `Build...` functions. */
 export interface TransportSpec<Shared extends object = object> {
   readonly name: string;
   /** Its part under `transports`. The result's `start` and `stop` are called. */
@@ -72,10 +75,13 @@ export interface TransportSpec<Shared extends object = object> {
   readonly outbound?: Section<Outbound | "local", TransportKit<Shared>> | undefined;
   /** The calls that its outbound carries. By default, all. */
   readonly kinds?: readonly CallKind[] | undefined;
-  /** Its outbound takes `peer`, `with` and peer lists. */
+  /**
+   * Its outbound takes `peer`, `with` and peer lists. The Configurator does the balancing and builds the outbound for
+   * each `kit.peer`, in place of yarpc's `PeerChooser` and `BuildPeerChooser`.
+   */
   readonly hasPeers?: boolean | undefined;
   /** Its outbound takes `via`, which holds another transport. */
   readonly wraps?: boolean | undefined;
-  /** What `with` can name. */
+  /** What `with` can name. Each is yarpc's `PeerChooserPreset`. */
   readonly presets?: Readonly<Record<string, (kit: Kit) => PeerChoice>> | undefined;
 }

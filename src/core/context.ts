@@ -74,8 +74,10 @@ interface Listening {
 /**
  * The scope of one piece of work: its cancellation, deadline, baggage, values and locks.
  *
- * It holds a timer, and links to its parent and signal, only while something listens for its cancellation.
- * So a long-lived parent gathers nothing from the calls made under it.
+ * It holds a timer, and links to its parent and signal, only while something listens for its cancellation. So a
+ * long-lived parent gathers nothing from the calls made under it.
+ *
+ * In Go's dispatch it is `NewContext`, `NewContextWithCancel` or `NewContextWithTimeOut`.
  */
 export class Context {
   /** When the context expires, as `Date.now()` counts. */
@@ -145,7 +147,7 @@ export class Context {
     return call;
   }
 
-  /** Headers to send with the reply or the error. */
+  /** Headers to send with the reply or the error. Setting one is yarpc's `WriteResponseHeader`. */
   get responseHeaders(): HeaderMap {
     if (!this.scope && this.#parent) return this.#parent.responseHeaders;
     return ((this.scope ??= {}).headers ??= new HeaderMap());
@@ -181,7 +183,7 @@ export class Context {
     return this.deadline === undefined ? undefined : Math.max(0, this.deadline - Date.now());
   }
 
-  /** Why the context was cancelled, or `undefined` while it is live. */
+  /** Why the context was cancelled, or `undefined` while it is live. It and `signal` are dispatch's `Canceled`. */
   get cancelled(): DispatchError | undefined {
     if (!this.#error) {
       const inherited = this.#parent?.cancelled;
@@ -299,7 +301,10 @@ export class Context {
     );
   }
 
-  /** Waits for the mutex, or rejects on cancellation or when the wait would deadlock. */
+  /**
+   * Waits for the mutex, or rejects on cancellation or when the wait would deadlock. It is dispatch's
+   * `AcquireOrCancel`.
+   */
   acquire(mutex: Mutex): Promise<Lock> {
     return mutex.lock(this);
   }

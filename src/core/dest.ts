@@ -31,7 +31,10 @@ export interface ProcedureTraits {
 export interface Dest {
   /** Resolves with the reply. */
   call(ctx: Context, message: Message): Promise<Reply>;
-  /** Resolves on receipt. The handler goes on with no deadline. */
+  /**
+   * Resolves on receipt. The handler goes on with no deadline. The context gives baggage, and bounds the wait for the
+   * receipt.
+   */
   send(ctx: Context, message: Message): Promise<Reply>;
   /** Resolves with a reply that has `items`. */
   stream(ctx: Context, message: Message): Promise<Reply>;
@@ -45,7 +48,13 @@ export interface Dest {
   readonly limits?: Limits | undefined;
 }
 
-/** Wraps a call, inbound or outbound. The outer function runs once for each call kind, when it is registered. */
+/**
+ * Wraps a call, inbound or outbound. The outer function runs once for each call kind, when it is registered. It stands
+ * for all six of yarpc's types, such as `UnaryInboundMiddleware`.
+ *
+ * For a oneway call, `next` resolves with the receipt, whose `done` settles with the handler if that runs in this
+ * process. For a stream, it resolves when the stream opens, and the reply has `items`.
+ */
 export type Middleware = (next: Invoke, kind: CallKind, direction: Direction) => Invoke;
 
 /** Whether middleware sees the calls that come in or those that go out. */

@@ -2,7 +2,9 @@ import { type Context, isClosed } from "./context.ts";
 import { amendError, DispatchError, quote } from "./errors.ts";
 import { overLimit, resolveLimits } from "./limits.ts";
 
-/** A held mutex. Releasing it again does nothing. It works with `using` and `await using`. */
+/**
+ * A held mutex. Releasing it again does nothing. It works with `using` and `await using`. `release` is Go's `Unlock`.
+ */
 export interface Lock extends Disposable, AsyncDisposable {
   readonly mutex: Mutex;
   release(): void;

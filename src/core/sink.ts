@@ -4,10 +4,16 @@ import { toDispatchError } from "./errors.ts";
 /** Binary data that travels beside a body's text. */
 export type Attachment = Uint8Array | Blob;
 
-/** A body with its content type. It converts between bytes, text and JSON on demand, and at most once. */
+/**
+ * A body with its content type. It converts between bytes, text and JSON on demand, and at most once.
+ *
+ * The static methods are dispatch's `BytesSink`, `TextSink` and `JsonSink`, and `text` and `json` its `String` and
+ * `UnmarshalJson`. In place of its `Write`, write `bytes()`.
+ */
 export class Sink {
   /** The body in the form that it was given. */
   declare readonly data: string | Uint8Array;
+  /** A media type, such as `application/json`, where dispatch has four constants. */
   declare readonly contentType: string;
   /** Binary values that the body refers to by position. */
   declare readonly files: readonly Attachment[] | undefined;

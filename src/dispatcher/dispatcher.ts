@@ -44,7 +44,7 @@ import { type DispatcherState, Lifecycle, type Phase } from "./lifecycle.ts";
 import { type BoundSet, bindOutbound, type OutboundSet, toOutboundSet } from "./outbounds.ts";
 import { type ChooseRoute, MapRouter, type Router, type RouterMiddleware } from "./router.ts";
 
-/** What a {@link Dispatcher} is made of. */
+/** What a {@link Dispatcher} is made of. It is yarpc's `Config`. */
 export interface DispatcherOptions {
   /** The caller's name on the calls that it makes. */
   name: string;
@@ -54,7 +54,10 @@ export interface DispatcherOptions {
   inbounds?: readonly Inbound[] | undefined;
   /** By key, which is also the name of the service to call unless `service` says otherwise. */
   outbounds?: Readonly<Record<string, Outbound | Dest | OutboundSet>> | undefined;
-  /** The first in each list sees a call first. Inbound middleware runs before routing and decoding. */
+  /**
+   * The first in each list sees a call first. Inbound middleware runs before routing and decoding. So it covers a
+   * fallback route too, with no need of yarpc's `InboundMiddleware()`.
+   */
   middleware?:
     | {
         inbound?: readonly Middleware[] | undefined;
@@ -62,6 +65,7 @@ export interface DispatcherOptions {
         router?: readonly RouterMiddleware[] | undefined;
       }
     | undefined;
+  /** Replaces the default {@link MapRouter}. */
   router?: Router | undefined;
   /** Where entities keep their state. By default, in memory. */
   store?: EntityStore | undefined;
@@ -171,6 +175,7 @@ export class Dispatcher implements Dest {
     return "Dispatcher";
   }
 
+  /** It replaces yarpc's `IsRunning`. */
   get state(): DispatcherState {
     return this.#lifecycle.state;
   }
@@ -186,23 +191,32 @@ export class Dispatcher implements Dest {
     if (this.state === "running") for (const chore of this.parts.chores.all) void chore.wake();
   }
 
-  /** The routes of the registered services. */
+  /** The routes of the registered services. It replaces yarpc's `Router()`. */
   routes(): readonly Route[] {
     return this.#router.routes();
   }
 
-  /** Starts transports, outbounds and inbounds, as far as `through`. If one fails, all that started is stopped. */
+  /**
+   * Starts transports, outbounds and inbounds, as far as `through`. If one fails, all that started is stopped. A later
+   * call runs the remaining phases. `through` replaces yarpc's `PhasedStart`.
+   */
   async start({ through = "inbounds" }: { through?: Phase } = {}): Promise<void> {
     await this.#lifecycle.start(through);
     this.#wakeChores();
   }
 
-  /** Stops inbounds and drains, then stops outbounds and transports, as far as `through`. */
+  /**
+   * Stops inbounds and drains, then stops outbounds and transports, as far as `through`. `through` replaces yarpc's
+   * `PhasedStop`.
+   */
   stop({ through = "transports" }: { through?: Phase } = {}): Promise<void> {
     return this.#lifecycle.stop(through);
   }
 
-  /** The outbound with this key, else the dispatcher's own service, as a Dest for a client of any encoding. */
+  /**
+   * The outbound with this key, else the dispatcher's own service, as a Dest for a client of any encoding. With
+   * neither, it throws. It is yarpc's `ClientConfig` or `OutboundConfig`.
+   */
   outbound(key: string): Dest {
     const known = this.#outbounds.get(key);
     if (known) return known;
@@ -221,7 +235,10 @@ export class Dispatcher implements Dest {
     return client<S>(key, this.outbound(key), options);
   }
 
-  /** Several clients at once: `dispatcher.clients<{ users: typeof users }>("users")`. */
+  /**
+   * Several clients at once: `dispatcher.clients<{ users: typeof users }>("users")`. It replaces yarpc's
+   * `InjectClients`. There is no `RegisterClientBuilder`, since every client is a function of a name and a Dest.
+   */
   clients<Services>(...keys: (keyof Services & string)[]): { [Key in keyof Services]: Client<Services[Key]> } {
     return Object.fromEntries(keys.map((key) => [key, this.client(key)])) as never;
   }

@@ -15,7 +15,10 @@ export interface Router {
   routes(): readonly Route[];
 }
 
-/** The default router. It finds a route by service, then procedure, then encoding. */
+/**
+ * The default router. It finds a route by service, then procedure, then encoding. Unlike yarpc's, it has no default
+ * service. `routes` is yarpc's `Procedures`.
+ */
 export class MapRouter implements Router {
   readonly #services = new Map<string, Map<string | undefined, Route[]>>();
 

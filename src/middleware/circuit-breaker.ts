@@ -22,7 +22,10 @@ const maxCircuits = 10_000;
 /** A proxy that asks for a day must not shut a service out for that long. */
 const longestRetryAfter = 300_000;
 
-/** Stops calling a service that keeps failing. While it is open, calls fail at once as `unavailable`. */
+/**
+ * Stops calling a service that keeps failing. While it is open, calls fail at once as `unavailable`. A `retry-after`
+ * keeps it open for longer than `cooldown`, up to 5 minutes. A caller's sign-in or rate limit does not count.
+ */
 export function circuitBreaker({ failures = 5, cooldown = 10_000 }: CircuitBreakerOptions = {}): Middleware {
   checkPositive("failures", failures);
   /** Only services whose last call failed have an entry. */

@@ -4,7 +4,10 @@ import { DispatchError, HeaderMap, type Middleware, observe } from "../core/inde
 export interface RateLimitOptions {
   /** Calls a second. */
   rps: number;
-  /** Calls that may come at once, on top of the first, after a quiet time. Default 10. */
+  /**
+   * Calls that may come at once, on top of the first, after a quiet time. Default 10. In a file it is `burstLimit`, and
+   * `noSlack` means 0.
+   */
   burst?: number | undefined;
 }
 

@@ -6,7 +6,7 @@ export type LogLevel = "debug" | "info" | "warn" | "error";
 /** What `console` and pino have in common. */
 export type Logger = Record<LogLevel, (fields: Record<string, unknown>, message: string) => void>;
 
-/** The level for each outcome. */
+/** The level for each outcome. It is yarpc's `LogLevelConfig`, whose `Failure` is `serverError`. */
 export interface LogLevels {
   /** Default `debug`. */
   success?: LogLevel | undefined;
@@ -21,7 +21,7 @@ export interface LogLevels {
 /** What {@link logCalls} writes. */
 export interface LogOptions {
   levels?: (LogLevels & { inbound?: LogLevels | undefined; outbound?: LogLevels | undefined }) | undefined;
-  /** Further fields for each line, such as a trace id. */
+  /** Further fields for each line, such as a trace id. It is yarpc's `ContextExtractor`. */
   extract?: ((ctx: Context) => Record<string, unknown> | undefined) | undefined;
 }
 

@@ -16,11 +16,11 @@ import {
 
 /** How the calls to a procedure are repeated. */
 export interface RetryPolicy {
-  /** Further attempts after the first. Default 3. */
+  /** Further attempts after the first. Default 3, but 0 for one of a file's `policies`. */
   retries?: number | undefined;
-  /** Milliseconds for each attempt. By default, all that is left. */
+  /** Milliseconds for each attempt. By default, all that is left. In a file it is `maxTimeout`. */
   attemptTimeout?: number | undefined;
-  /** Default `{ first: 50, max: 2000 }`. */
+  /** Default `{ first: 50, max: 2000 }`. It is exponential with full jitter, on top of any `retry-after`. */
   backoff?: Partial<Backoff> | undefined;
   /** Your word that these calls are safe to run twice, for a server that does not say so itself. */
   idempotent?: boolean | undefined;
@@ -28,7 +28,10 @@ export interface RetryPolicy {
 
 /** The default policy, and those that replace it. */
 export interface RetryOptions extends RetryPolicy {
-  /** One for a service and procedure wins over one for a service, and that over one for a procedure. */
+  /**
+   * One for a service and procedure wins over one for a service, and that over one for a procedure. In a file, each
+   * names one of `policies` under `with`, and `default` names the policy for other calls.
+   */
   overrides?: readonly (RetryPolicy & { service?: string | undefined; procedure?: string | undefined })[] | undefined;
   /** Keeps retries from swamping a failing service. Up to `reserve` are saved; each call earns `ratio`, and each second a tenth of `reserve`. Default `{ ratio: 0.2, reserve: 100 }`. */
   budget?: { ratio?: number | undefined; reserve?: number | undefined } | undefined;

@@ -23,11 +23,11 @@ export interface BalanceOptions {
   connect: (address: string) => Outbound;
   /** Default `roundRobin()`. */
   list?: PeerList | undefined;
-  /** With no peer available, fails at once. By default a call waits within its deadline. */
+  /** With no peer available, fails at once as `unavailable`. By default a call waits within its deadline. */
   failFast?: boolean | undefined;
-  /** Milliseconds that a stream with no deadline waits for a peer. Default 500. */
+  /** Milliseconds that a stream with no deadline waits for a peer. Default 500. In a file, `defaultChooseTimeout`. */
   chooseTimeout?: number | undefined;
-  /** How long a peer that fails stays out. Default `{ first: 10, max: 60000 }`. */
+  /** How long a peer that fails stays out, doubling with full jitter. Default `{ first: 10, max: 60000 }`. */
   backoff?: Partial<Backoff> | undefined;
   /** Those of the outbounds, for clients to start from. */
   limits?: Partial<Limits> | undefined;
@@ -36,7 +36,10 @@ export interface BalanceOptions {
 /** How often a waiting call looks for new peers. */
 const lookInterval = 50;
 
-/** Spreads calls over peers. One that fails leaves the rotation for a while, and a call that it never got goes to another. */
+/**
+ * Spreads calls over peers. One that fails leaves the rotation for a while, and a call that it never got goes to
+ * another. With a {@link PeerList}, it replaces yarpc's `abstractlist` and `peerlist`.
+ */
 export function balance(options: BalanceOptions): Outbound & { stop(ctx?: Context): Promise<void> } {
   const { peers, connect, list = roundRobin(), failFast, chooseTimeout = 500 } = options;
   const rotation = new Rotation(list, connect, {

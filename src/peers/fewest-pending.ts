@@ -24,7 +24,10 @@ class Link {
   }
 }
 
-/** The peer with the fewest calls in flight. Among equals, the one used longest ago. */
+/**
+ * The peer with the fewest calls in flight. Among equals, the one used longest ago. In a file it is
+ * `fewest-pending-requests` or `least-pending`.
+ */
 export function fewestPending(): PeerList {
   /** A ring for each number of pending calls, so that no step depends on the number of peers. */
   const rings: Link[] = [];

@@ -11,7 +11,7 @@ export interface HashRingOptions {
   replicaDelimiter?: string | undefined;
   /** A call header that says how many peers to skip. */
   offsetHeader?: string | undefined;
-  /** Without that header, skips a random number of peers below this. */
+  /** Without that header, skips a random number of peers below this. In a file, `offsetHeader` turns it off. */
   offsetGeneratorValue?: number | undefined;
   /** A call header that names the peer outright, if that one is available. */
   peerOverrideHeader?: string | undefined;

@@ -6,7 +6,7 @@ export interface AddressBook {
   lookup(message: Message, ctx: Context): Dest | undefined | Promise<Dest | undefined>;
 }
 
-/** Finds a Dest by matching the message's address against patterns. */
+/** Finds a Dest by matching the message's address against patterns. `match` is `exact` by default. */
 export class MuxAddressBook implements AddressBook {
   readonly #dests: Mux<Dest>;
 

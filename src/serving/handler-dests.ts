@@ -11,7 +11,12 @@ import {
 import { type MatchMode, Mux } from "./mux.ts";
 import { type LinedServe, runHandler, type Serve } from "./serve.ts";
 
-/** Answers a message below the typed services. Locks that it takes through `ctx` are freed however it ends. */
+/**
+ * Answers a message below the typed services. Locks that it takes through `ctx` are freed however it ends.
+ *
+ * It is dispatch's `Handler` or `HandlerFunc`. Its `Request` is a `Message`, made by `createMessage`, whose `procedure`
+ * is `Protocol()`. Its `Response` is a `Reply`, written as `{ body }`, which never holds an error.
+ */
 export type Handler = (ctx: Context, message: Message, mutex: Mutex) => Reply | Promise<Reply>;
 
 /** The same in each bundled copy of this package. */
@@ -21,7 +26,7 @@ function isLocked(handler: Handler): boolean {
   return lockedMark in handler;
 }
 
-/** A handler that runs with its Dest's mutex held. */
+/** A handler that runs with its Dest's mutex held. Unlike dispatch's `LockedHandlerFunc`, it still gets the context. */
 export function locked(handler: Handler): Handler {
   if (isLocked(handler)) return handler;
   const wrapped: Handler = async (ctx, message, mutex) => {
@@ -75,7 +80,10 @@ export class ConcurrentDest extends HandlerDest {
   }
 }
 
-/** Handles one message at a time, in order of arrival. The handler starts with the mutex held. */
+/**
+ * Handles one message at a time, in order of arrival. The handler starts with the mutex held. It may free it early with
+ * `ctx.release()`.
+ */
 export class LockedDest extends HandlerDest {
   readonly mutex: Mutex;
 
@@ -86,7 +94,10 @@ export class LockedDest extends HandlerDest {
   }
 }
 
-/** Chooses a handler by the message's procedure. Its handlers share one mutex, which `locked` ones take. */
+/**
+ * Chooses a handler by the message's procedure. Its handlers share one mutex, which `locked` ones take. `match`, by
+ * default `exact`, takes the place of dispatch's `mux.Mux`.
+ */
 export class MuxDest extends HandlerDest {
   readonly mutex: Mutex;
   readonly #handlers: Mux<Handler>;
