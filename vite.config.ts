@@ -29,7 +29,7 @@ const quick = [
   "http/{foreign-replies,headers,hono-middleware}",
   "otel/transports",
   "replicas/{calls,frameworks,reading}",
-  "sockets/{leaving,on-connect}",
+  "sockets/{idle,leaving,on-connect}",
 ];
 /** These only compute, so a busy machine cannot change their results. */
 const clockless = ["package/package", "release/{api-breaks,history}", "replicas/patches", "simulation/*", "thrift/idl"];

@@ -9,7 +9,7 @@ import {
   quote,
   resolveLimits,
 } from "../../src/core/index.ts";
-import { shownUrl } from "../../src/setup/index.ts";
+import { misuse, shownUrl } from "../../src/setup/index.ts";
 import { untilHotReload } from "../tabs/hot-reload.ts";
 import { socketUrl } from "./dial.ts";
 import { withHeaders } from "./headers.ts";
@@ -21,11 +21,17 @@ export type WebSocketState = "idle" | "connecting" | "open" | "stopped";
 
 /** How {@link websocketOutbound} connects. */
 export interface WebSocketOutboundOptions extends ChannelOptions {
-  /** A function is asked before each attempt, so the URL can hold a fresh ticket. It may be relative in a page. */
+  /**
+   * A function is asked before each attempt, so the URL can hold a fresh ticket. It may be relative in a page. If it
+   * throws `unauthenticated` or `permission-denied`, or anything under `failFast`, waiting calls fail with that error
+   * as `not-delivered`. On a server, a relative URL makes `start` do nothing and calls fail with `invalid-argument`.
+   */
   url: string | URL | (() => string | URL | Promise<string | URL>);
   /**
    * Added to each call's headers. A function is asked as the call leaves, after any wait for the connection, and may
-   * itself call through this outbound. A later call waits up to 500 ms for it, and then goes first.
+   * itself call through this outbound. A later call waits up to 500 ms for it, and then goes first. It runs in its
+   * call's async context, and what it throws fails that call as `not-delivered`. A call that it makes before its first
+   * `await` waits for no other.
    */
   headers?: HeaderSource | undefined;
   /** Answers the server's calls. With this, a lost connection is opened again even if no call needs it. */
@@ -34,6 +40,11 @@ export interface WebSocketOutboundOptions extends ChannelOptions {
   backoff?: Partial<Backoff> | undefined;
   /** Fails the waiting calls when an attempt to connect fails. Use it under `balance`, which then tries another peer. */
   failFast?: boolean | undefined;
+  /**
+   * Closes a socket that has had no open call for so many milliseconds, or up to twice that. The next call opens another.
+   * By default, and always with `serve`, it stays open.
+   */
+  idleTimeout?: number | undefined;
   /** Told of each change, with the error that caused it, and of each failed attempt. */
   onState?: ((state: WebSocketState, error?: DispatchError) => void) | undefined;
   /** In place of the global WebSocket. */
@@ -51,9 +62,16 @@ export interface WebSocketOutbound extends Outbound {
 
 const startsWithSchemeOrHost = /^\s*[\w+-]+[.:]/;
 
-/** Calls over one WebSocket, which it opens on first use and again after a loss. No call is ever sent twice. */
+/**
+ * Calls over one WebSocket, which it opens on first use and again after a loss. No call is ever sent twice. One whose
+ * deadline passes before it leaves fails with `deadline-exceeded`, whose `cause` is `not-delivered` and says why.
+ *
+ * A silent socket is replaced 25 s after the first call that it left unanswered, however soon that call timed out. A
+ * slow one is kept while it carries 16 KiB, or 16,384 characters, in 20 s.
+ */
 export function websocketOutbound(options: WebSocketOutboundOptions): WebSocketOutbound {
-  const { url, serve, headers } = options;
+  const { url, serve, headers, idleTimeout = 1 } = options;
+  if (!(idleTimeout > 0)) throw misuse("idleTimeout must be a positive number of milliseconds");
   // A server that renders a page imports its modules, so there a relative URL is an error only for a call.
   const lacksPage = typeof url === "string" && !globalThis.location && !startsWithSchemeOrHost.test(url);
   if (typeof url !== "function" && !lacksPage) socketUrl(url);

@@ -5,6 +5,7 @@ import {
   Context,
   DispatchError,
   type Limits,
+  longestTimeout,
   type Message,
   notDelivered,
   type Reply,
@@ -25,6 +26,7 @@ export class Sockets {
   #lastSpent: Dial | undefined;
   #newest: Dial | undefined;
   #readyAt: number | undefined;
+  #idleTimer: ReturnType<typeof setTimeout> | undefined;
   #failures = 0;
   #stoppedBy = "";
 
@@ -100,6 +102,7 @@ export class Sockets {
       onReady: () => {
         this.#readyAt = Date.now();
         this.#report("open");
+        this.#closeWhenIdle(dial);
         this.#releaseSpent();
         this.#checkQuota(dial);
       },
@@ -118,7 +121,22 @@ export class Sockets {
     return dial;
   }
 
+  /** `idleAt` is the number of calls that it had made at the last look, if none was open then. */
+  #closeWhenIdle(dial: Dial, idleAt?: number): void {
+    const { idleTimeout, serve } = this.#options;
+    const { session } = dial;
+    if (!idleTimeout || serve) return;
+    const look = (): void => {
+      const calls = session.isIdle && !dial.waiting ? session.callsMade : undefined;
+      if (calls !== undefined && calls === idleAt) session.close();
+      else this.#closeWhenIdle(dial, calls);
+    };
+    clearTimeout(this.#idleTimer);
+    this.#idleTimer = setTimeout(look, Math.min(idleTimeout, longestTimeout));
+  }
+
   #lose(error: DispatchError): void {
+    clearTimeout(this.#idleTimer);
     this.#newest = undefined;
     // A server that accepts and then drops us must not be dialled in a tight loop.
     const wasSteady = this.#readyAt !== undefined && Date.now() - this.#readyAt > steadyAfter;
