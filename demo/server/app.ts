@@ -5,9 +5,9 @@ import { acceptWebSockets } from "isodispatch/websocket";
 import { greeterIn } from "../services/greeter.ts";
 import { reportsOf } from "../services/reports.ts";
 
-/** The server on any runtime. Only the home of the lists differs. */
-export function createApp(lists: Dest) {
-  const services = [mount("checklist", lists), reportsOf(lists), greeterIn(navigator.userAgent)];
+/** The server on any runtime. Only the home of the entities differs. */
+export function createApp(home: Dest) {
+  const services = [mount("checklist", home), reportsOf(home), greeterIn(navigator.userAgent)];
   const dispatcher = new Dispatcher({ name: "edge", services });
   return new Hono().route("/rpc", toHono(dispatcher)).get("/ws", acceptWebSockets(dispatcher));
 }

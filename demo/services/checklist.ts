@@ -1,37 +1,56 @@
-import { DispatchError, entity, procedure } from "isodispatch";
-import * as v from "valibot";
+import { collection, entity, procedure } from "isodispatch";
+import { edit, invite, removeMember, setReminder } from "./edits.ts";
+import { claim, type Entry, type Item, type List, personOf, record, refusal, tell } from "./list.ts";
+import { signedIn } from "./sign-in.ts";
 
-const maxItems = 200;
-const id = v.pipe(v.string(), v.uuid());
-const Edit = v.variant("type", [
-  v.object({ type: v.literal("add"), text: v.pipe(v.string(), v.trim(), v.nonEmpty(), v.maxLength(200)), id }),
-  v.object({ type: v.literal("check"), done: v.boolean(), id }),
-  v.object({ type: v.literal("remove"), id }),
-]);
+const newList = (): List => ({ items: [], members: [], invited: [], logged: 0 });
+const openToGuests = ["join", "removeMember"];
+const sampleEntries = 20_000;
 
-export type Edit = v.InferOutput<typeof Edit>;
-export type Item = { id: string; text: string; done: boolean };
-/** `applied` has the ids of the latest calls, by which a page knows that its edits have arrived. */
-export type List = { items: Item[]; applied: string[] };
-
-/** The page runs this too, to show an edit before it has arrived. */
-export function apply(items: Item[], edit: Edit): Item[] {
-  if (edit.type === "add") return [...items, { id: edit.id, text: edit.text, done: false }];
-  if (edit.type === "remove") return items.filter((item) => item.id !== edit.id);
-  return items.map((item) => (item.id === edit.id ? { ...item, done: edit.done } : item));
-}
-
-/** One list for each address. Like every entity, it also has `watch`. */
+/** One list for each address. */
 export const checklist = entity(
   "checklist",
-  { state: (): List => ({ items: [], applied: [] }) },
   {
+    state: newList,
+    version: 2,
+    // Version 1 had only items.
+    migrate: (stored): List => ({ ...newList(), items: (stored as { items: Item[] }).items }),
+    collections: { log: collection<Entry>() },
+    replicate: true,
+    use: [signedIn],
+    authorize: ({ state: { members, invited }, user, call }) =>
+      members.length === 0 ||
+      members.includes(user) ||
+      (invited.includes(user) && openToGuests.includes(call.procedure)),
+  },
+  {
+    edit,
+    invite,
+    removeMember,
+    setReminder,
     read: procedure({ readOnly: true }, (_, ctx) => ctx.state.items),
-    edit: procedure({ input: Edit }, (edit, ctx) => {
-      const items = apply(ctx.state.items, edit);
-      // The outbox does not retry this code, so the edits behind a refused one go on.
-      if (items.length > maxItems) throw new DispatchError("invalid-argument", `A list holds ${maxItems} items.`);
-      ctx.state = { items, applied: [...ctx.state.applied, ctx.call.id ?? ""].slice(-100) };
+
+    async join(_: undefined, ctx) {
+      if (!ctx.state.invited.includes(ctx.user)) return;
+      ctx.state.invited = ctx.state.invited.filter((name) => name !== ctx.user);
+      ctx.state.members.push(ctx.user);
+      record(ctx, ctx.user, "joined");
+      await tell(ctx, ctx.user, { as: "member" });
+    },
+
+    remind: procedure({ internal: true }, async (_, ctx) => {
+      const { items, members, reminder } = ctx.state;
+      const left = items.filter(({ done }) => !done).length;
+      ctx.state.reminder = undefined;
+      record(ctx, reminder?.by ?? "", "reminded everyone");
+      for (const member of members)
+        await personOf(ctx, member).remind.send({ list: ctx.address, left, at: new Date() });
     }),
+
+    async fillLog(_: undefined, ctx) {
+      await claim(ctx);
+      if (ctx.state.logged >= sampleEntries) throw refusal("The log is long already.");
+      for (let n = 1; n <= sampleEntries; n++) record(ctx, ctx.user, `wrote sample entry ${n}`);
+    },
   },
 );
