@@ -17,11 +17,18 @@ export const defaultTimeout = 15_000;
 export interface PostgresStoreOptions {
   /** Where the connection for locks and notices goes, if the pool's go through a pooler in transaction mode. */
   directUrl?: string | undefined;
-  /** Milliseconds to get a connection, and for each answer, before PostgreSQL counts as lost. Default 15,000. */
+  /** Milliseconds to get a connection, and for each answer, before PostgreSQL counts as lost. Default 15,000. A very large commit has ten times that. */
   responseTimeout?: number | undefined;
 }
 
-/** Keeps entities in PostgreSQL, where any number of processes can share them. The pool stays yours to end. */
+/**
+ * Keeps entities in PostgreSQL, where any number of processes can share them. The pool stays yours to end.
+ *
+ * Processes get an address in the order that they asked, and each address in use takes an entry of the server's lock
+ * table. A call borrows from the pool for one statement at a time, so a pool of one cannot deadlock, and none is a named
+ * prepared statement. A commit is as durable as your `synchronous_commit` and replication make it. Keys that share their
+ * first 1,024 bytes are sorted each time that one is read.
+ */
 export function postgresStore(pool: PostgresPool, options: PostgresStoreOptions = {}): EntityStore {
   if (typeof (pool as PoolWithClient | undefined)?.Client !== "function")
     throw misuse("postgresStore needs a Pool of the pg package, as in postgresStore(new Pool({ connectionString }))");

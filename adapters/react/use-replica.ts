@@ -14,6 +14,9 @@ const ignore = (): void => {};
 /**
  * A replica's snapshot, or what `selector` makes of it. The component renders again only when that changes, as compared
  * by value. On a server, and while hydrating, the replica shows as `loading`. With no replica the result is `undefined`.
+ *
+ * A selector may be inline, and make new arrays, plain objects, Maps, Sets and Dates; other objects compare by identity.
+ * Any number of components share one subscription, in StrictMode too. In a transition, each commit shows one snapshot.
  */
 export function useReplica<L extends Live | undefined, Selection = NonNullable<L>["snapshot"]>(
   live: L,

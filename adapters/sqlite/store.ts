@@ -15,7 +15,14 @@ export interface SqliteOptions {
 
 export const durabilities = ["strict", "relaxed"] as const;
 
-/** Keeps entities in a SQLite file, which is made on first use, on Node, Deno or Bun. `":memory:"` needs no file. */
+/**
+ * Keeps entities in a SQLite file, on Node, Deno or Bun. The file and its folders are made on first use, and a
+ * dispatcher's `stop` closes it. `":memory:"` needs no file, and lasts as long as this object.
+ *
+ * Commits of one turn of the event loop share their wait for the disk. Processes on one file hear of each other's
+ * commits and timers within about 200 ms. What has expired or was deleted is removed after commits, 10 ms at a time, but
+ * for one small row that refuses a stale commit for an hour. The file reuses that space, and shrinks only on `VACUUM`.
+ */
 export function sqliteStore(path: string, options: SqliteOptions = {}): EntityStore {
   if (typeof path !== "string" || !path.trim() || path.includes("\0"))
     throw misuse('sqliteStore needs the path of a file, such as "app.db", or ":memory:"');

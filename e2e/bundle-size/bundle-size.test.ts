@@ -10,8 +10,8 @@ const budgets = [
   ["worker", 36_800, `${calling} compression dispatcher hono http serving superjson`],
   ["fetch-worker", 29_100, `${calling} compression dispatcher http serving superjson`],
   ["tabs", 61_200, `${calling} channel dispatcher entity feeds indexeddb outbox queue serving store superjson tabs`],
-  ["socket-client", 25_200, `${calling} channel superjson tabs websocket`],
-  ["replica", 31_200, `${calling} channel queue replica serving store superjson tabs websocket`],
+  ["socket-client", 25_300, `${calling} channel superjson tabs websocket`],
+  ["replica", 31_300, `${calling} channel queue replica serving store superjson tabs websocket`],
 ] as const;
 
 test.each(budgets)("the %s bundle stays within %i bytes, and holds only what it uses", async (name, budget, parts) => {

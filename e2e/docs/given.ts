@@ -45,6 +45,7 @@ export declare function sync(signal: AbortSignal): Promise<void>;
 export declare function showBadge(count: number | undefined): void;
 export declare function priceOf(sku: string): number;
 export declare function postsAfter(topic: string, id: string | undefined, signal: AbortSignal): AsyncIterable<Post>;
+export declare function complete(prompt: string, signal: AbortSignal): AsyncIterable<string>;
 export declare function channelNamed(name: string): (ask: unknown) => Promise<never>;
 type Post = { id: string; title: string };
 

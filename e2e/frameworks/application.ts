@@ -28,18 +28,19 @@ export class Application extends Project {
   }
 
   /** Runs one of its tools as a server, until this test ends. */
-  serve(name: string, ...args: string[]): Promise<{ url: string; output(): string }> {
+  serve(name: string, ...args: string[]): Promise<{ url: string; output(): string; stop(): Promise<void> }> {
     const child = spawn(join(this.folder, "node_modules/.bin", name), args, { cwd: this.folder, env: this.env });
     let output = "";
     onTestFailed(() => console.error(output));
     // On this signal Vite ends its workerd too.
-    onTestFinished(() => stopProcess(child, "SIGTERM"));
+    const stop = () => stopProcess(child, "SIGTERM");
+    onTestFinished(stop);
     return new Promise((resolve, reject) => {
       for (const stream of [child.stdout, child.stderr])
         stream.on("data", (text) => {
           output += text;
           const url = output.match(/Local: +(http:\/\/[\d.:]+)\/?\n/)?.[1];
-          if (url) resolve({ url, output: () => output });
+          if (url) resolve({ url, output: () => output, stop });
         });
       child.on("error", reject).on("close", () => reject(new Error(`${name} ended before it served:\n${output}`)));
     });

@@ -6,6 +6,7 @@ import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest"
 import { chromiumPath, installChromium } from "../harness/browser.ts";
 import { lacks } from "../harness/programs.ts";
 import { Application } from "./application.ts";
+import { followChatGuide } from "./chat.ts";
 import { photograph, shows, submit, visitor } from "./visitor.ts";
 
 const joinButton = (page: Page) => page.getByRole("button", { name: "Join" });
@@ -138,4 +139,6 @@ describe.skipIf(lacks(chromiumPath, "the Vite application", installChromium))("R
     await ada.expectNoReload();
     expect(ada.problems).toEqual([]);
   });
+
+  test("the manual's chat works as its guide says", () => followChatGuide(app));
 });

@@ -7,7 +7,7 @@ import manifest from "../../package.json" with { type: "json" };
 import { root } from "./bundle.ts";
 
 export const readmeExample = readFileSync(join(root, "README.md"), "utf8").match(/```ts\n(.*?)```/s)[1];
-export const readmeOutput = "Hello, Ada true\n1\n2\n3\n";
+export const readmeOutput = "Hello, Ada true\n";
 
 /** Such as `isodispatch/fetch`. */
 export const entryPoints = Object.keys(manifest.exports)

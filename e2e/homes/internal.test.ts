@@ -149,7 +149,7 @@ test("a Thrift method cannot be internal, and says so", () => {
 test("the manual's middleware lets an outbox, and nobody else, reach an internal method over HTTP", async () => {
   const folder = mkdtempSync(join(root, "e2e/.docs-"));
   onTestFinished(() => rmSync(folder, { recursive: true }));
-  const { code } = examplesOf("docs/timers.md").find(({ code }) => code.startsWith("// trust.ts"));
+  const { code } = examplesOf("docs/entities.md").find(({ code }) => code.startsWith("// trust.ts"));
   writeFileSync(join(folder, "trust.ts"), code);
   const { vouch, trust } = await import(join(folder, "trust.ts"));
 

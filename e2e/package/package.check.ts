@@ -59,16 +59,16 @@ function asWorker(example: string): string {
     } };`;
 }
 
-const runtimes: Record<string, (project: Project) => Promise<string>> = {
+const runtimes: Record<string, (project: Project, example: string) => Promise<string>> = {
   Node: (project) => project.run(process.execPath, "example.ts"),
-  async [oldestNode](project) {
-    project.write("example.js", stripTypeScriptTypes(readmeExample));
+  async [oldestNode](project, example) {
+    project.write("example.js", stripTypeScriptTypes(example));
     return project.run("node_modules/node/bin/node", "example.js");
   },
   Deno: (project) => project.run(ourBin("deno"), "run", "--check", "--no-lock", "example.ts"),
   Bun: (project) => project.run(ourBin("bun"), "example.ts"),
-  async workerd(project) {
-    const file = project.write("worker.ts", asWorker(readmeExample));
+  async workerd(project, example) {
+    const file = project.write("worker.ts", asWorker(example));
     const server = await startWorkerd(await bundle(join(project.folder, file)));
     onTestFinished(() => server.stop());
     return (await fetch(server.url)).text();
@@ -108,6 +108,14 @@ async function expectViteToLog(project: Project, main: string, log: string): Pro
 // Installing from git builds the last commit, and first installs all of its devDependencies.
 const sources = { "npm pack": () => tarball, git: () => `git+${pathToFileURL(root)}` };
 
+const readme = { name: "the README's example", peers: [], example: readmeExample, output: readmeOutput };
+const withHono = ["hono@4.6.0", pinned("hono")].map((hono) => ({
+  name: `a server on ${hono}`,
+  peers: [hono],
+  example: readFileSync(join(root, "e2e/package/hono.fixture.ts"), "utf8"),
+  output: "Hello, Ada true\n1\n2\n3\n",
+}));
+
 describe.each(Object.keys(sources))("from %s", (source) => {
   let project: Project;
 
@@ -127,14 +135,17 @@ describe.each(Object.keys(sources))("from %s", (source) => {
     await expectViteToLog(project, main, `${standaloneEntryPoints.length}\n`);
   });
 
-  describe.each(["hono@4.6.0", pinned("hono")])("with %s, the README's example runs", (hono) => {
+  // Both sources give the same files, so one is enough for the versions of Hono.
+  describe.each([readme, ...(source === "git" ? [] : withHono)])("$name runs", ({ peers, example, output }) => {
     beforeAll(async () => {
-      await project.install(hono, oldestNode);
-      project.write("example.ts", readmeExample);
+      await project.install(...peers, oldestNode);
+      project.write("example.ts", example);
     });
 
-    test.each(Object.keys(runtimes))("on %s", async (name) => expect(await runtimes[name](project)).toBe(readmeOutput));
-    test("in Vite", () => expectViteToLog(project, readmeExample, readmeOutput));
+    test.each(Object.keys(runtimes))("on %s", async (name) =>
+      expect(await runtimes[name](project, example)).toBe(output),
+    );
+    test("in Vite", () => expectViteToLog(project, example, output));
   });
 });
 

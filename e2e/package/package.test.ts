@@ -43,7 +43,6 @@ test("the Thrift generator needs no optional peer", async () => {
 });
 
 test("the README's first example type-checks and runs", async () => {
-  lend(["hono"]);
   const file = project.write("example.ts", readmeExample);
   await project.run(ourBin("tsc"), "--noEmit", "--strict", "--module", "nodenext", "--target", "es2023", file);
   expect(await project.run(process.execPath, file)).toBe(readmeOutput);

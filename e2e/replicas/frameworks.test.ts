@@ -15,7 +15,7 @@ import { direct, newHome } from "./page.ts";
 import { edits, type room } from "./room.ts";
 import { wireTo } from "./wire.ts";
 
-const examples = examplesOf("docs/replicas-in-frameworks.md");
+const examples = examplesOf("docs/replicas.md");
 const scratch = mkdtempSync(join(root, "e2e/.docs-"));
 afterAll(() => rmSync(scratch, { recursive: true }));
 

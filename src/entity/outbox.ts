@@ -15,11 +15,18 @@ import { checkOptions, misuse } from "../setup/index.ts";
 import { isDerived } from "./derived-ids.ts";
 import { checkLimit, type EntityLimits, type Spend } from "./limits.ts";
 
-/** One address's queue. What a method sends to it leaves after the commit, or never. It takes only `send`. */
+/**
+ * One address's queue. What a method sends to it leaves after the commit, or never. It takes only `send`, and one past
+ * `maxMessages` or `maxMessageBytes` fails the whole call, even if the method catches the error.
+ *
+ * A dispatcher delivers from `start()`, or the entity's first call, until `stop()`. A waiting timer keeps its process
+ * alive; without `start()`, only one that is due within 5 seconds does. An address serves 64 destinations at once, and a
+ * process 256 addresses of an entity, or up to 2,048 while deliveries are slow.
+ */
 export interface EntityOutbox extends Dest, Queue {
-  /** The same Dest with a delay in milliseconds: a timer. A message with a name replaces the one that had it. */
+  /** The same Dest with a delay in milliseconds: a timer, which never fires early. A message with a name replaces the one that had it. */
   after(delay: number, name?: string): Dest;
-  /** Removes the message with this name, if it still waits. */
+  /** Removes the message with this name, if it still waits. One to this address then never runs; one to another may have left. */
   cancel(name: string): void;
 }
 

@@ -41,7 +41,11 @@ export interface CallOptions {
 
 /** Settings for one stream. */
 export interface StreamOptions extends CallOptions {
-  /** After `unavailable`, opens the stream again from its last event id, for as long as the stream is wanted. */
+  /**
+   * After `unavailable` or an outage, opens the stream again from its last event id, with backoff and any `Retry-After`,
+   * until you stop reading or its deadline passes. One that was never let in fails at once for a missing sign-in or
+   * service. A server that stops ends it at once, so that it goes elsewhere.
+   */
   resume?: boolean | undefined;
   /** Told `open` each time the stream is accepted, and `down` with each error that `resume` waits out. */
   onState?: ((state: "open" | "down", error?: DispatchError) => void) | undefined;
