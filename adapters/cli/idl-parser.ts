@@ -171,7 +171,8 @@ class Parser {
 
   /**
    * Ids are those of `thrift --allow-neg-keys`: one that is left out counts down from the last below 1. Renumbering
-   * them, as Apache does without that flag, would change the wire of programs that are already built.
+   * them, as Apache does without that flag, would change the wire of programs that are already built. In `throws`, 0
+   * counts as no id when the result has it.
    */
   #fields(open: string, close: string, isZeroTaken = false): Field[] {
     const taken = new Set<string | number>();

@@ -70,8 +70,9 @@ export function parseRequest(bytes: Uint8Array, limits: Limits): EtpRequest {
 }
 
 /**
- * Parses one whole message, or throws `invalid-argument` or `resource-exhausted`. Unlike Go's `ReadRequest`, it refuses
- * a negative or excessive `Content-Length`, at which Go crashes, and a head or decoded path that is not UTF-8.
+ * Parses one whole message, or throws `invalid-argument` or `resource-exhausted`, in place of Go's `ErrRequestError`.
+ * Unlike Go's `ReadRequest`, it refuses a negative or excessive `Content-Length`, at which Go crashes, and a head or
+ * decoded path that is not UTF-8.
  */
 export function readEtpRequest(bytes: Uint8Array, limits?: Partial<Limits>): EtpRequest {
   const resolved = resolveLimits(limits);

@@ -11,7 +11,10 @@ import {
 import { toBytes } from "./message.ts";
 import { checkStatus, EtpResponse } from "./response.ts";
 
-/** Gathers a route's response. `write` is also Go's `WriteString`, and `json` its `WriteJSON`. */
+/**
+ * Gathers a route's response. `write` is also Go's `WriteString`, and `json` its `WriteJSON`. Go's `H` is a plain
+ * object.
+ */
 export class EtpResponseWriter {
   readonly headers: HeaderMap = new HeaderMap();
   readonly #limits: Limits;
@@ -35,7 +38,7 @@ export class EtpResponseWriter {
     this.#declaredLength = Number(this.headers.get("content-length"));
   }
 
-  /** Adds to the body. It throws past a `Content-Length` that was set before the status. */
+  /** Adds to the body. It throws past a `Content-Length` that was set before the status, as Go's `ErrContentLength`. */
   write(data: string | Uint8Array): void {
     const bytes = toBytes(data);
     this.writeHeader(200);

@@ -13,7 +13,10 @@ const guardTime = 3_600_000;
 const pruneEvery = 100;
 const retiredEpochsKept = 10_000;
 
-/** Keeps entities in the browser, in the database `isodispatch:<name>`. Call them through `tabs.leader`. A method must finish within an hour. */
+/**
+ * Keeps entities in the browser, in the database `isodispatch:<name>`. Call them through `tabs.leader`. A method must
+ * finish within an hour.
+ */
 export function indexedDbStore(name: string, options: IndexedDbOptions = {}): EntityStore {
   const database = new Database(`isodispatch:${name}`, createStores, options);
   /** The loaded states whose rows name no revision, and so can stay as they are through a commit. */

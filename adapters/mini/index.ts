@@ -1,4 +1,5 @@
 // A small client, for a page that only calls over HTTP.
+
 // Importing this class adds about 300 gzipped bytes. `isError` and `error.code` do not need it.
 export { DispatchError } from "../../src/core/index.ts";
 export { jsonClient } from "./json.ts";

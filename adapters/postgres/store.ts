@@ -17,12 +17,16 @@ export const defaultTimeout = 15_000;
 export interface PostgresStoreOptions {
   /** Where the connection for locks and notices goes, if the pool's go through a pooler in transaction mode. */
   directUrl?: string | undefined;
-  /** Milliseconds to get a connection, and for each answer, before PostgreSQL counts as lost. Default 15,000. A very large commit has ten times that. */
+  /**
+   * Milliseconds to get a connection, and for each answer, before PostgreSQL counts as lost. Default 15,000. A commit
+   * of thousands of rows, or with `deleteState`, has ten times that.
+   */
   responseTimeout?: number | undefined;
 }
 
 /**
  * Keeps entities in PostgreSQL, where any number of processes can share them. The pool stays yours to end.
+ * The store's own connection keeps no process alive.
  *
  * Processes get an address in the order that they asked, and each address in use takes an entry of the server's lock
  * table. A call borrows from the pool for one statement at a time, so a pool of one cannot deadlock, and none is a named

@@ -17,6 +17,7 @@ const ignore = (): void => {};
  *
  * A selector may be inline, and make new arrays, plain objects, Maps, Sets and Dates; other objects compare by identity.
  * Any number of components share one subscription, in StrictMode too. In a transition, each commit shows one snapshot.
+ * A replica's own changes always render at once.
  */
 export function useReplica<L extends Live | undefined, Selection = NonNullable<L>["snapshot"]>(
   live: L,

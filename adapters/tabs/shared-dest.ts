@@ -19,8 +19,8 @@ import { reconnectPrefix, sharedHeader } from "./shared-outbounds.ts";
 export interface SharedDest extends Dest {
   /**
    * Has the leader stop the outbound and create another, as after a change of user. This tab's later calls wait for the
-   * new one, even if this rejects. Once it has resolved, no tab's call uses the old one. If no leader answers within 30
-   * s it rejects, but goes on trying.
+   * new one, even if this rejects. Once it has resolved, no tab's call uses the old one. If no leader answers within
+   * 30 s it rejects, but goes on trying.
    */
   reconnect(): Promise<void>;
 }

@@ -18,7 +18,7 @@ export interface CallDetails {
   readonly callerProcedure?: string | undefined;
   /** The same for every repeat of one call, so that an entity applies it once. */
   readonly id?: string | undefined;
-  /** For a message from a queue: which delivery this is, counted from 1. */
+  /** For a message from a queue: which delivery this is, counted from 1. It skips a number if a delivery was lost. */
   readonly attempt?: number | undefined;
   /** The caller's word that running the call twice does no harm. */
   readonly idempotent?: boolean | undefined;

@@ -19,7 +19,10 @@ export interface Collection<Row> {
   delete(key: string): void;
 }
 
-/** An entity's collections, given the type of each one's rows. Generators and `authorize` can read them, and `watch` shows none. */
+/**
+ * An entity's collections, given the type of each one's rows. Generators and `authorize` can read them, and `watch`
+ * shows none.
+ */
 export type Collections<Rows> = { readonly [Name in keyof Rows]: Collection<Rows[Name]> };
 
 /** The shape of a collection's rows. */

@@ -21,9 +21,9 @@ import { serveWatch } from "./watchers.ts";
 /** The context of an entity's method. `Rows` gives the type of each collection's rows. */
 export interface EntityContext<State, Rows = unknown> extends Context {
   /**
-   * Change it or replace it. It is stored when the method returns, and not if it throws. After that, after `deleteState`
-   * and in a generator, a write throws. Two late writes are lost in silence: to a typed array's contents, and through a
-   * reference that you kept to an object which this call added.
+   * Change it or replace it. It is stored when the method returns, and not if it throws. After that, after
+   * `deleteState` and in a generator, a write throws a `TypeError`. Two late writes are lost in silence: to a typed
+   * array's contents, and through a reference that you kept to an object which this call added.
    */
   state: State;
   readonly address: string;
@@ -31,7 +31,10 @@ export interface EntityContext<State, Rows = unknown> extends Context {
   readonly outbox: EntityOutbox;
   /** Removes the stored state and rows when the method returns. The next call starts from a new state. Messages still leave. */
   deleteState(): void;
-  /** The state now, and again after each change. A slow reader skips to the newest: over a socket or port, one for each round trip. */
+  /**
+   * The state now, and again after each change. A slow reader skips to the newest: over a socket or port, one for each
+   * round trip. It includes the keys that `replicate` hides.
+   */
   watch(): AsyncIterable<State>;
 }
 

@@ -30,9 +30,15 @@ export interface EntityOptions<
   /** How `ctx.outbox` treats a message that fails. */
   outbox?: QueueOptions | undefined;
   limits?: Partial<EntityLimits> | undefined;
-  /** Milliseconds for which a repeated call id gets its first reply. Default one day. In memory, the oldest may go early. */
+  /**
+   * Milliseconds for which a repeated call id gets its first reply. Default one day. In memory, the oldest may go
+   * early.
+   */
   keepIds?: number | undefined;
-  /** Milliseconds after its call was cancelled at which a method that still runs gives up its address, as `onError` hears. Default 60,000. */
+  /**
+   * Milliseconds after its call was cancelled at which a method that still runs gives up its address, as `onError`
+   * hears. Default 60,000.
+   */
   abandonAfter?: number | undefined;
   /** Whether this caller may use this address. It is asked before each method or repeated reply, and for each watcher after each change. */
   authorize?(

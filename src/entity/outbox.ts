@@ -24,9 +24,15 @@ import { checkLimit, type EntityLimits, type Spend } from "./limits.ts";
  * process 256 addresses of an entity, or up to 2,048 while deliveries are slow.
  */
 export interface EntityOutbox extends Dest, Queue {
-  /** The same Dest with a delay in milliseconds: a timer, which never fires early. A message with a name replaces the one that had it. */
+  /**
+   * The same Dest with a delay in milliseconds: a timer, which never fires early. A message with a name replaces the
+   * one that had it.
+   */
   after(delay: number, name?: string): Dest;
-  /** Removes the message with this name, if it still waits. One to this address then never runs; one to another may have left. */
+  /**
+   * Removes the message with this name, if it still waits. One to this address then never runs; one to another may have
+   * left.
+   */
   cancel(name: string): void;
 }
 

@@ -79,8 +79,7 @@ export function patienceFor(timeout: number): number {
 /**
  * Hands a message on, and resolves when it may leave its queue, or with the error that keeps it there. That takes a
  * call and not a send, since only a reply shows that a handler has finished, wherever it runs. `age` is the
- * milliseconds since the first try that may have run. An entity refuses one that is past its `keepIds`. A handler sees
- * `attempt` skip a number if a delivery was lost on the way.
+ * milliseconds since the first try that may have run. An entity refuses one that is past its `keepIds`.
  */
 export async function deliverQueued(
   dest: Dest,

@@ -24,7 +24,7 @@ export interface DurableObjectOutboundOptions {
 
 /**
  * Forwards each message, undecoded, to the object for its address. A binding's name is looked up for each call. That
- * works under Hono and in an object; elsewhere, as in a `scheduled` handler, pass the namespace. An address over 1,024
+ * works wherever `workerEnv` does; elsewhere, as in a `scheduled` handler, pass the namespace. An address over 1,024
  * bytes, or one that starts with `sha256:`, names its object as `sha256:` and its hash in hex.
  */
 export function durableObjectOutbound(

@@ -38,7 +38,7 @@ function listed(cases: Cases, ...needs: SuiteNeed[]): SuiteCase[] {
   }));
 }
 
-/** The behaviour suite for transports. */
+/** The behaviour suite for transports. Run its cases one at a time. Each rejects if the behaviour is wrong. */
 export const suiteCases: readonly SuiteCase[] = [
   ...listed(callCases),
   ...listed(streamCases, "server-streams"),

@@ -120,8 +120,8 @@ export const bytes: Service<{ reverse: (input: Uint8Array) => Uint8Array }> = ra
 });
 
 /**
- * Two of the services in `suiteDispatcher()`, for cases of your own: `client<typeof suiteServices.suite>("suite",
- * dest)`.
+ * Two of the services in `suiteDispatcher()`, for cases of your own:
+ * `client<typeof suiteServices.suite>("suite", dest)`.
  */
 export const suiteServices: { readonly suite: typeof suite; readonly bytes: typeof bytes } = { suite, bytes };
 
