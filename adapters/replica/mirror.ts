@@ -110,8 +110,8 @@ export class Mirror {
   }
 
   #onChange({ call }: Change): void {
-    const answer = call?.reply ?? call?.error;
-    if (call && answer) {
+    const answer = call && (call.reply ?? call.error);
+    if (answer) {
       this.#answers.get(call.id)?.(answer);
       this.#answers.delete(call.id);
     }

@@ -35,7 +35,7 @@ const patience = 100;
 
 /** `base` with the calls replayed on it. It is synchronous if their methods are. */
 export function replay(predictor: Predictor, base: Confirmed, calls: readonly Call[]): Eventually<Confirmed> {
-  if (calls.length === 0) return base;
+  if (!calls.length) return base;
   // The calls share one copy, which a failure spoils. Halving finds the call at fault.
   const half = calls.length >> 1;
   const apart = () =>
@@ -61,7 +61,8 @@ function replayAll(
   let isSpoilt = false;
   const lack = (): never => {
     isSpoilt = true;
-    throw new Error("not replicated");
+    // It only ends the prediction, which `replay` then drops.
+    throw new Error();
   };
   const isHidden = (key: string | symbol) => typeof key === "string" && base.hidden.includes(hashOfKey(key));
   /** A method may write a hidden key, but that does not show. */

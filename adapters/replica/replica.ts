@@ -10,12 +10,12 @@ function weakCache<T extends object>(): (key: string, make: () => T) => T {
   const refs = new Map<string, WeakRef<T>>();
   const collected = new FinalizationRegistry((key: string) => refs.get(key)?.deref() ?? refs.delete(key));
   return (key, make) => {
-    const known = refs.get(key)?.deref();
-    if (known) return known;
-    const made = make();
-    collected.register(made, key);
-    refs.set(key, new WeakRef(made));
-    return made;
+    let value = refs.get(key)?.deref();
+    if (!value) {
+      collected.register((value = make()), key);
+      refs.set(key, new WeakRef(value));
+    }
+    return value;
   };
 }
 

@@ -39,7 +39,7 @@ export function putRow(
   if (!covers(window, key)) return;
   const rows = window === base.get(name) ? [...window.rows] : (window.rows as Row[]);
   const at = placeOf(rows, key);
-  const old = rows[at]?.key === key ? rows[at] : undefined;
+  const old = rows[at]?.key === key && rows[at];
   rows.splice(at, old ? 1 : 0, ...value.map((value) => share(old, { key, value })));
   windows.set(name, { ...window, rows });
 }

@@ -63,6 +63,8 @@ export class Syncer implements Link {
   /** The home has refused the stream, and is not asked again until something has changed. */
   #isRefused = false;
   #isSending = false;
+  /** The id of the last call for whose sake the stream was opened again. */
+  #barredCall: string | undefined;
   /** Cancelling it ends the wait before a call is tried again. */
   #resting: Context | undefined;
   #toldPages: Interest["pages"] | undefined;
@@ -274,6 +276,11 @@ export class Syncer implements Link {
           // Days without a network must not count against the time for which the home remembers a call.
           if (!triedAt && (!mayHaveRun(reply) || globalThis.navigator?.onLine === false)) amend({ triedAt: undefined });
           if (isShut(reply)) break;
+          // An open stream passed its guards long ago. A new one puts the cause, such as an expired sign-in, in the snapshot.
+          if (outageOf(reply) === "barred" && this.#isOpen && this.#barredCall !== id) {
+            this.#barredCall = id;
+            void this.#read();
+          }
           this.#resting = new Context({ parent });
           await sleep(this.#resting, delayAfter(reply, outages++)).catch(() => {});
           continue;

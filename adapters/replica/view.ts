@@ -1,7 +1,7 @@
 import { facade, isError, labelled } from "../../src/service/index.ts";
 import { misuse } from "../../src/setup/index.ts";
 import type { Mirror, Shown } from "./mirror.ts";
-import type { Row } from "./rows.ts";
+import type { Row, Window } from "./rows.ts";
 import { unlessSame } from "./share.ts";
 import type { Replica, ReplicaSnapshot } from "./types.ts";
 
@@ -11,7 +11,7 @@ type Snapshot = ReplicaSnapshot<Untyped, unknown, string>;
 
 export function checkSize(size: unknown): number {
   if (Number.isSafeInteger(size) && (size as number) >= 0) return size as number;
-  throw misuse("a window needs a whole number of rows");
+  throw misuse("a window needs a whole number");
 }
 
 /** The replica that users hold: a mirror, cut to some windows. */
@@ -28,7 +28,7 @@ export function viewOf(mirror: Mirror, sizes: Map<string, number>): View {
     const collections: Record<string, readonly Row[]> = {};
     const hasOlder: Record<string, boolean> = {};
     for (const [name, size] of sizes) {
-      const { rows = [], floor = undefined } = predicted?.windows.get(name) ?? {};
+      const { rows = [], floor }: Partial<Window> = predicted?.windows.get(name) ?? {};
       collections[name] = unlessSame(old?.[name], Object.freeze(rows.slice(Math.max(0, rows.length - size))));
       hasOlder[name] = floor !== undefined || rows.length > size;
     }
@@ -66,10 +66,10 @@ export function viewOf(mirror: Mirror, sizes: Map<string, number>): View {
       return () => {
         listeners.delete(each);
         // React's StrictMode subscribes again at once, and a route that changes may too.
-        queueMicrotask(() => listeners.size === 0 && mirror.views.delete(tell) && mirror.want());
+        queueMicrotask(() => !listeners.size && mirror.views.delete(tell) && mirror.want());
       };
     },
-    call: facade("Replica calls", (name) =>
+    call: facade("Replica", (name) =>
       Object.assign((input: unknown) => mirror.call(name, input), {
         isError,
       }),

@@ -22,7 +22,7 @@ export interface HttpInboundOptions extends ToHonoOptions {
   port: number;
   /** Default `127.0.0.1`. Use `0.0.0.0` to accept calls from other machines. */
   hostname?: string | undefined;
-  /** Also accepts WebSockets, at any path. On Node this needs `ws`. */
+  /** Also accepts WebSockets, at any path. On Node this needs `ws`. An `app` of your own needs its own `acceptWebSockets` route. */
   websocket?: WebSocketServerOptions | undefined;
   /** Serves a Hono app of your own. By default, `toHono` is mounted at the root. */
   app?: ((dest: Dest) => FetchApp) | undefined;
@@ -39,6 +39,22 @@ function defaultApp(dest: Dest, options: HttpInboundOptions): FetchApp {
   return options.websocket
     ? app.get("*", acceptWebSockets(dest, { limits: options.limits, ...options.websocket }))
     : app;
+}
+
+/** Sockets that went round the user's app would also go round its middleware, so it is only told what it lacks. */
+function warningOfNoRoute(app: FetchApp): FetchApp {
+  let hasWarned = false;
+  return {
+    fetch: (request, env) =>
+      andThen(app.fetch(request, env), (response) => {
+        if (hasWarned || response?.status !== 404 || !request.headers.has("upgrade")) return response;
+        hasWarned = true;
+        console.error(
+          'isodispatch: httpInbound\'s app has no route for a WebSocket, and its websocket option adds none; add one, as in app.get("/ws", acceptWebSockets(dest))',
+        );
+        return response;
+      }),
+  };
 }
 
 /** A page could not read our bare refusal, so the app answers it. A stopping dispatcher refuses there. */
@@ -91,7 +107,8 @@ export function httpInbound(options: HttpInboundOptions): HttpInbound {
     async start(given) {
       stopping = new Context();
       const dest = endingResumableStreams(given, stopping);
-      const app = options.app?.(dest) ?? defaultApp(dest, options);
+      const own = options.app?.(dest);
+      const app = own && options.websocket ? warningOfNoRoute(own) : (own ?? defaultApp(dest, options));
       try {
         const fetch: FetchApp["fetch"] = (request, env = {}) =>
           andThen(

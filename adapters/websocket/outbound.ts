@@ -56,6 +56,8 @@ export interface WebSocketOutbound extends Outbound {
   readonly state: WebSocketState;
   /** Connects now, and not at the first call. It does not wait for the connection. */
   start(): void;
+  /** Fails the calls in flight and closes the socket, so that the next call opens one with today's cookies and URL. */
+  reconnect(): void;
   /** Fails the calls in flight and closes for good. */
   stop(): void;
 }
@@ -97,6 +99,7 @@ export function websocketOutbound(options: WebSocketOutboundOptions): WebSocketO
       return sockets.state;
     },
     start: () => void (lacksPage || sockets.newest()),
+    reconnect: () => sockets.closeAll(),
     stop() {
       forget?.();
       sockets.stop();

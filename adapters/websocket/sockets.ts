@@ -53,6 +53,10 @@ export class Sockets {
   stop(by = ""): void {
     this.#stoppedBy ||= by;
     this.#report("stopped");
+    this.closeAll();
+  }
+
+  closeAll(): void {
     for (const dial of [...this.#spent.keys(), this.#newest]) dial?.session.close();
   }
 

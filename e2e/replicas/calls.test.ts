@@ -1,4 +1,4 @@
-import { Dispatcher } from "isodispatch";
+import { DispatchError, Dispatcher, type Middleware } from "isodispatch";
 import { expect, test } from "vitest";
 import { memoryStore } from "../../src/store/index.ts";
 import { direct, newHome, pageOf } from "./page.ts";
@@ -85,6 +85,31 @@ test("an expired sign-in only waits, and says so", async () => {
   wire.user = "ada";
   expect(await answer).toBe(1);
   await expect.poll(() => live.snapshot).toMatchObject({ status: "live", error: undefined });
+});
+
+test("a sign-in that expires while the stream is open shows at the next call", async () => {
+  const { live, wire, textsOf } = await livePage();
+  wire.user = undefined;
+  const answer = live.call.post("a");
+  await expect.poll(() => live.snapshot).toMatchObject({ status: "offline", error: { code: "unauthenticated" } });
+  expect(textsOf()).toEqual(["a"]);
+  wire.user = "ada";
+  expect(await answer).toBe(1);
+  await expect.poll(() => live.snapshot).toMatchObject({ status: "live", error: undefined });
+});
+
+test("a method that alone wants a sign-in has the stream opened again only once", async () => {
+  const tried = { calls: 0, openings: 0 };
+  const inbound: Middleware = (next, kind) => (ctx, message) => {
+    if (kind === "stream") tried.openings++;
+    if (message.procedure === "post" && ++tried.calls < 5) throw new DispatchError("unauthenticated", "sign in again");
+    return next(ctx, message);
+  };
+  const home = new Dispatcher({ name: "home", services: [room], middleware: { inbound: [inbound] } });
+  const { live, becomes } = pageOf(home, "ada");
+  await becomes("live");
+  await live.call.post("a");
+  expect(tried).toEqual({ calls: 5, openings: 2 });
 });
 
 test("a prediction that needs a hidden key or a row outside its window shows nothing, and spoils no other", async () => {

@@ -1,3 +1,4 @@
+// When an outbound's socket closes, short of a fault: while it is idle, and when asked.
 import { client, service } from "isodispatch";
 import { websocketOutbound } from "isodispatch/websocket";
 import { expect, test } from "vitest";
@@ -55,4 +56,15 @@ test.each([0, -1, Number.NaN, "soon"])("an idleTimeout of %s is refused", (idleT
   expect(() => websocketOutbound({ url: "ws://127.0.0.1", idleTimeout })).toThrow(
     coded("invalid-argument", /idleTimeout/),
   );
+});
+
+test("reconnect ends what is open, and the next call has a new socket", async () => {
+  const { api, socket, connections } = await connect({});
+  socket.reconnect();
+  const stream = api.open.stream();
+  await stream.next();
+  socket.reconnect();
+  await expect(stream.next()).rejects.toMatchObject({ code: "unavailable" });
+  expect(await api.echo("hi")).toBe("hi");
+  await expect.poll(() => connections).toEqual({ opened: 2, closed: 1 });
 });

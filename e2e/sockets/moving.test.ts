@@ -5,7 +5,7 @@ import { Context, client, Dispatcher, openChannel, service, withEventId } from "
 import { fetchOutbound } from "isodispatch/fetch";
 import { httpInbound } from "isodispatch/server";
 import { acceptWebSockets } from "isodispatch/websocket";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { coded } from "../../src/test-support.ts";
 import { bundle } from "../harness/bundle.ts";
@@ -151,6 +151,22 @@ test("a socket leaves a stopped dispatcher whose server is not ours to stop", as
   link.target = (await serve("WebSocket", [hostNamed("new").host])).address;
   await old.stop();
   await expectMoved(api);
+});
+
+test("an app with no route for sockets is told once that the websocket option adds none", async () => {
+  const logged = vi.spyOn(console, "error").mockImplementation(() => {});
+  const dispatcher = new Dispatcher({ name: "own", services: [hostNamed("own").host] });
+  const server = httpInbound({
+    port: 0,
+    websocket: {},
+    app: () => new Hono().get("/ws", acceptWebSockets(dispatcher)),
+  });
+  await server.start(dispatcher);
+  onTestFinished(() => server.stop().finally(logged.mockRestore));
+  const at = (path: string) => client("host", dial("WebSocket", new URL(server.url).host + path, { failFast: true }));
+  expect([await at("/ws").name(), (await fetch(server.url)).status, logged.mock.calls]).toEqual(["own", 404, []]);
+  for (const path of ["/a", "/b"]) await expect(at(path).name()).rejects.toMatchObject({ reason: "not-delivered" });
+  expect(logged.mock.calls).toEqual([[expect.stringContaining("acceptWebSockets")]]);
 });
 
 describe("callsPerSocket", () => {
