@@ -119,7 +119,8 @@ describe.each([
       for (const item of ["Ada's", "Doomed"]) await add(ada.tab, item);
       const [first, second] = [grace.tab, await grace.open("Offline")];
       await allShow([first, second], ["Ada's", "Doomed"]);
-      await first.waitForFunction(() => navigator.serviceWorker.controller);
+      // It may not control these tabs, if they were loading as it began. It answers every later load.
+      await first.evaluate(() => navigator.serviceWorker.ready.then(() => {}));
 
       await grace.setOffline(true);
       for (const item of ["Milk", "Eggs"]) await add(first, item);
