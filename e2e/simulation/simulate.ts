@@ -20,7 +20,8 @@ interface Options {
 /** One run. It throws if a guarantee is broken, with the command that shows how. */
 export async function simulate(scenario: string, seed: number, { broken, print }: Options = {}) {
   const world = new World(seed, print);
-  const onFailure = (error) => world.check(false, `uncaught: ${error?.stack ?? error}`);
+  const onFailure = (error) =>
+    world.check(false, `uncaught: ${[error, ...(error?.errors ?? [])].map((each) => each?.stack ?? each).join("\n")}`);
   process.on("unhandledRejection", onFailure);
   await scenarios[scenario](new Stage(world, broken, broken && (await productWithout(broken)))).catch(onFailure);
   process.off("unhandledRejection", onFailure);

@@ -48,7 +48,8 @@ export class Witness {
 
   /** An edit has reached a device's disk. */
   stored({ data }: { data: string }): void {
-    this.#edits.get(/edit-\d+/.exec(data)[0]).isStored = true;
+    // An answered call whose argument was deleted already may be written again, with an empty one.
+    if (data) this.#edits.get(/edit-\d+/.exec(data)[0]).isStored = true;
   }
 
   /** A listener for one page. `mayForget` tells whether a version change may have dropped what it showed. */
