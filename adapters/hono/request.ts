@@ -1,6 +1,6 @@
 import type { Context as HonoContext } from "hono";
 import { type CookieJar, discardUnread, type HttpRequest, readBody } from "../../src/http/index.ts";
-import { loneCallSignal } from "../http/patient-signal.ts";
+import { callerSignal } from "../http/patient-signal.ts";
 import { requestContext } from "./host.ts";
 import { honoHeaders, reportLateHeaders, rereadRequest } from "./surroundings.ts";
 
@@ -33,7 +33,7 @@ export function fromHono(c: HonoContext, names: HttpRequest["names"], jar: Cooki
     url: raw.url,
     headers: headersOf(c),
     names,
-    signal: (isLoneCall) => (isLoneCall ? loneCallSignal(raw, c.env) : raw.signal),
+    signal: (isLoneCall) => callerSignal(raw, c.env, isLoneCall),
     read: (headers, limits) =>
       raw.bodyUsed
         ? rereadRequest(c).then((again) => readBody(again, headers, limits))

@@ -52,9 +52,11 @@ class PatientSignal implements Abortable {
 }
 
 /**
- * The signal for a unary or oneway call. `env` is what the platform gave with the request. Deno's server aborts each
- * signal that was asked for, even after a good response, and the exception for that costs a third of a short call.
+ * What aborts when a request's caller leaves. `env` is what the platform gave with it. Deno's server aborts each signal
+ * that was asked for, even after a good response, and the exception for that costs a third of a short, lone call.
  */
-export function loneCallSignal(request: Request, env: unknown): Abortable {
-  return "Deno" in globalThis && "remoteAddr" in Object(env) ? new PatientSignal(request) : request.signal;
+export function callerSignal(request: Request, env: unknown, isLoneCall = false): Abortable {
+  return isLoneCall && "Deno" in globalThis && "remoteAddr" in Object(env)
+    ? new PatientSignal(request)
+    : request.signal;
 }

@@ -12,7 +12,7 @@ import {
 } from "../../src/http/index.ts";
 import { type BunServer, type Execution, keptAliveContext, liftIdleTimeout, restoreIdleTimeout } from "./host.ts";
 import { checkHandler, type HttpHandlerOptions } from "./options.ts";
-import { loneCallSignal } from "./patient-signal.ts";
+import { callerSignal } from "./patient-signal.ts";
 
 /**
  * Hand it all that your platform gives you: a Worker's bindings and execution context, or Bun's server, whose idle
@@ -40,7 +40,7 @@ export function toFetchHandler(dest: Dest, options: HttpHandlerOptions = {}): Fe
         .set(fetchEventKey, event)
         .set(cookieJarKey, jar),
     );
-    call.signal = (isLoneCall) => (isLoneCall ? loneCallSignal(request, env) : request.signal);
+    call.signal = (isLoneCall) => callerSignal(request, env, isLoneCall);
     const bun = "Bun" in globalThis ? (env as BunServer | undefined) : undefined;
     liftIdleTimeout(bun, request);
     const response = toResponse(await (cors && request.method === "OPTIONS" ? cors.preflight(headers) : serve(call)));

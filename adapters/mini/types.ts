@@ -1,5 +1,13 @@
 import type { DispatchError, HeaderSource } from "../../src/core/index.ts";
-import type { CallOptions, Client, JsonClient, Method, Stream, StreamMethod } from "../../src/service/index.ts";
+import type {
+  Arguments,
+  CallOptions,
+  Client,
+  JsonClient,
+  Method,
+  Stream,
+  StreamMethod,
+} from "../../src/service/index.ts";
 
 /**
  * Where a small client calls, and settings for every call. It takes no Dest, and must be able to read the `rpc-status`
@@ -27,10 +35,6 @@ export interface MiniStreamOptions extends MiniCallOptions {
   /** Starts from this event id. */
   lastEventId?: string | undefined;
 }
-
-type Arguments<Input, Options> = undefined extends Input
-  ? [input?: Input, options?: Options]
-  : [input: Input, options?: Options];
 
 /** Calls a procedure that streams its result. */
 export interface MiniStreamMethod<Input, Item, Errors> {

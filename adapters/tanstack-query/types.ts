@@ -7,17 +7,13 @@ import type {
   SkipToken,
 } from "@tanstack/query-core";
 import type { DispatchError } from "../../src/core/index.ts";
-import type { CallOptions, Method, StreamMethod, StreamOptions } from "../../src/service/index.ts";
+import type { Arguments, CallOptions, Method, StreamMethod, StreamOptions } from "../../src/service/index.ts";
 
 /** Settings for each call of a query. TanStack gives the signal, and a fixed `id` would repeat an entity's first answer. */
 export type QueryCallOptions = Omit<CallOptions, "signal" | "id">;
 
 type Addressed = Pick<CallOptions, "address">;
 type ProcedureKey = readonly [service: string, address: string | null, procedure: string];
-type Arguments<Input, Options> = undefined extends Input
-  ? [input?: Input, options?: Options]
-  : [input: Input, options?: Options];
-
 /** TanStack takes `undefined` for "no data", so that result is cached as `null`. */
 // biome-ignore lint/suspicious/noConfusingVoidType: it is the result type of a procedure that returns nothing
 type Cached<Output> = Output extends undefined | void ? null : Output;

@@ -1,5 +1,6 @@
 import { useReplica } from "isodispatch/react";
 import { useEffect, useState } from "react";
+import { sampleEntries } from "../services/list.ts";
 import { shownName } from "../services/sign-in.ts";
 import type { LiveList } from "./connect.ts";
 import { Refusals } from "./refusals.tsx";
@@ -56,9 +57,9 @@ export function Activity({ live }: { live: LiveList }) {
           {loaded < Math.min(end, total) && <li className="hint">Waiting for older entries…</li>}
         </ul>
       </div>
-      {total < 20_000 && (
+      {total < sampleEntries && (
         <button type="button" className="link" onClick={() => live.call.fillLog()}>
-          Add 20,000 sample entries
+          {`Add ${sampleEntries.toLocaleString("en")} sample entries`}
         </button>
       )}
       <Refusals live={live} of={({ procedure }) => procedure === "fillLog"} />

@@ -6,6 +6,7 @@ import { replica } from "isodispatch/replica";
 import { joinTabs } from "isodispatch/tabs";
 import { websocketOutbound } from "isodispatch/websocket";
 import type { checklist } from "../services/checklist.ts";
+import { dismiss } from "../services/dismiss.ts";
 import * as edits from "../services/edits.ts";
 import { greeterIn } from "../services/greeter.ts";
 import type { person } from "../services/person.ts";
@@ -42,7 +43,7 @@ export const lists = replica<typeof checklist, { user: string }>("checklist", ho
   context: { user },
   storage,
 });
-export const me = replica<typeof person>("person", home, { storage })(user);
+export const me = replica<typeof person>("person", home, { predict: { dismiss }, storage })(user);
 
 export const openList = (name: string) => lists(name, { log: { last: 100 } });
 export type LiveList = ReturnType<typeof openList>;

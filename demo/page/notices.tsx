@@ -12,10 +12,7 @@ function accept(list: string) {
 
 /** Invitations and reminders, which lists have sent to this user's own entity. */
 export function Notices() {
-  const { state, pending } = useReplica(me);
-  const reminders = [...(state?.reminders.values() ?? [])].filter(
-    ({ list }) => !pending.some(({ input }) => input === list),
-  );
+  const state = useReplica(me, (snapshot) => snapshot.state);
   return (
     <ul className="notices" aria-label="Notices" aria-live="polite">
       {[...(state?.lists ?? [])].map(
@@ -34,7 +31,7 @@ export function Notices() {
             </li>
           ),
       )}
-      {reminders.map(({ list, left, at }) => (
+      {[...(state?.reminders.values() ?? [])].map(({ list, left, at }) => (
         <li key={`reminder ${list}`}>
           <p>
             Reminder: <b>{list}</b> had {left} left to do at {shownTime(at)}.

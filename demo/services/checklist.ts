@@ -1,11 +1,10 @@
 import { collection, entity, procedure } from "isodispatch";
 import { edit, invite, removeMember, setReminder } from "./edits.ts";
-import { claim, type Entry, type Item, type List, personOf, record, refusal, tell } from "./list.ts";
+import { claim, type Entry, type Item, type List, personOf, record, refusal, sampleEntries, tell } from "./list.ts";
 import { signedIn } from "./sign-in.ts";
 
 const newList = (): List => ({ items: [], members: [], invited: [], logged: 0 });
 const openToGuests = ["join", "removeMember"];
-const sampleEntries = 20_000;
 
 /** One list for each address. */
 export const checklist = entity(

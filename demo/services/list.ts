@@ -19,6 +19,8 @@ export interface List {
 export type ListContext = EntityContext<List, { log: Entry }>;
 export type MemberContext = ListContext & { user: string };
 
+export const sampleEntries = 20_000;
+
 export const refusal = (message: string): DispatchError => new DispatchError("failed-precondition", message);
 
 /** The time in a prediction is only the page's guess. The log keeps that of the list's home. */

@@ -1,10 +1,10 @@
 import { entity, procedure } from "isodispatch";
-import * as v from "valibot";
+import { dismiss } from "./dismiss.ts";
 import { signedIn } from "./sign-in.ts";
 
 export type Standing = { as: "member" } | { as: "guest"; of: string };
 type Reminder = { list: string; left: number; at: Date };
-type Person = { lists: Map<string, Standing>; reminders: Map<string, Reminder> };
+export type Person = { lists: Map<string, Standing>; reminders: Map<string, Reminder> };
 
 /** What only one user sees, at the address of that user's name. Lists keep it up to date. */
 export const person = entity(
@@ -16,7 +16,7 @@ export const person = entity(
     authorize: (ctx) => ctx.address === ctx.user,
   },
   {
-    dismiss: procedure({ input: v.string() }, (list, ctx) => void ctx.state.reminders.delete(list)),
+    dismiss,
     place: procedure(
       { internal: true },
       ({ list, standing }: { list: string; standing: Standing | undefined }, ctx) => {

@@ -1,3 +1,5 @@
+import { median } from "../bench/measure.ts";
+
 /** Does `times` the usual work, and awaits `atPeak` while all of it is under way. */
 export type Work = (times: number, atPeak?: () => Promise<void>) => Promise<void>;
 
@@ -7,8 +9,6 @@ interface Method {
   warmUps: number;
   turns: number;
 }
-
-const median = (values: number[]) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 /** The CPU time and the live memory of the same work at its usual size and at ten times that. */
 export async function costsOf(run: Work, { cpuMs, liveBytes, warmUps, turns }: Method) {

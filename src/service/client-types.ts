@@ -80,7 +80,7 @@ export type AsJson<T> = unknown extends T
 type AsJsonField<T> = unknown extends T ? T : T extends undefined ? undefined : AsJson<T>;
 
 type Decoded<T, Json> = Json extends true ? AsJson<T> : T;
-type Arguments<Input, Options> = undefined extends Input
+export type Arguments<Input, Options> = undefined extends Input
   ? [input?: Input, options?: Options]
   : [input: Input, options?: Options];
 type ItemOf<T> = T extends StreamEvent<infer Value> ? Value : T;

@@ -3,6 +3,7 @@ export { type Definition, unsendableResult } from "./bind.ts";
 export { Caller, callNamerKey } from "./caller.ts";
 export { client } from "./client.ts";
 export type {
+  Arguments,
   AsJson,
   CallOptions,
   Client,
